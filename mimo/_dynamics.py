@@ -58,6 +58,11 @@ class Dynamics:
         )
         return np.real(sum(blocks, self._terms.gathered(np.abs(self._terms(s)))))
 
+    def rounding(self, s: complex) -> FloatArray:
+        """A bound on what rounding in the state matrices does to G at one point."""
+        bounds = (block.rounding(s) * np.exp(-s.real * block.delay) for block in self._blocks)
+        return sum(bounds, np.zeros(self.shape))
+
     @cached_property
     def poles(self) -> ComplexArray:
         """The poles of all parts; one that several parts share is listed for each."""

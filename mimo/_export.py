@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mimo._checks import whole
+from mimo._eigenvalues import eigenvalues
 from mimo._errors import MultiloopWarning
-from mimo._linalg import eigenvalues
 from mimo._poles import not_decaying
 from mimo._realization import approximated
 

@@ -9,6 +9,7 @@ from mimo._measured import Measured
 from mimo._parts import Block, Term
 from mimo._poles import low_frequency
 from mimo._rational import Rational, cancel
+from mimo._rounded_roots import by_size, count_at_origin, reunited
 
 _MAX_ORDER = 12
 
@@ -27,14 +28,29 @@ def factored(part: Term | Block) -> Term | None:
     b_size, c_size = np.abs(b).max(initial=0) or 1.0, np.abs(c).max(initial=0) or 1.0
     system = np.block([[a / fast, b / b_size], [c / c_size, part.d * fast / (b_size * c_size)]])
     zeros = eigvals(system, np.diag([1.0] * len(a) + [0.0]))
-    zeros = fast * zeros[np.abs(zeros) < 1e7]
     gain, order = low_frequency(Dynamics((1, 1), (part,)))
-    kept = cancel(map(complex, zeros[np.abs(zeros) > 1e-7 * slow]), map(complex, poles), 1e-7)
+    if not gain[0, 0]:
+        return Term(0, 0, Rational(0.0), 0.0)
+    # The order at the origin says how many zeros lie there, however rounding has scattered them.
+    at_origin = len(part.poles) - len(poles) - int(order[0, 0])
+    zeros = by_size(zeros[np.isfinite(zeros)])[at_origin:]
+    if not zeros.all():
+        return None
+    zeros = fast * zeros[: len(zeros) - count_at_origin(1 / zeros[::-1], 1, 1e-9)]
+    zeros = zeros[np.abs(zeros) < 1e7 * fast]
+    kept = cancel(reunited(zeros).tolist(), reunited(poles).tolist(), 1e-7)
     rational = Rational(float(gain[0, 0]), *kept, int(order[0, 0]))
     s = (0.1 + 1j) * np.geomspace(slow / 10, fast * 10, 9)
-    if not np.allclose(rational(s), part.undelayed(s)[:, 0, 0], rtol=1e-5, atol=0):
+    rounding = np.array([part.rounding(point).item() for point in s])
+    if not np.allclose(rational(s), part.undelayed(s)[:, 0, 0], rtol=1e-5, atol=rounding):
         return None
     return Term(0, 0, rational, float(part.delay[0, 0]))
+
+
+def simplified(element: Dynamics) -> Dynamics:
+    """One element without the states that it does not show, so that the form it was given in no longer matters."""
+    parts = (factored(part) or part for part in element.parts)
+    return Dynamics((1, 1), tuple(part for part in parts if isinstance(part, Block) or part.rational.gain))
 
 
 def element_text(element: Dynamics) -> str:

@@ -80,32 +80,6 @@ def inverses_and_determinants(matrices: ComplexArray) -> tuple[ComplexArray, Com
     ], determinants
 
 
-def eigenvalues(a: FloatArray) -> ComplexArray:
-    """The eigenvalues of a state matrix, with those that are zero but for rounding made exactly zero."""
-    from scipy.sparse.csgraph import connected_components
-
-    if not len(a):
-        return np.zeros(0, complex)
-    count, labels = connected_components(a != 0, connection="strong")
-    found = []
-    for label in range(count):
-        part = a[np.ix_(labels == label, labels == label)]
-        scale = balancing(part)
-        part = part * scale / scale[:, None]
-        values = np.linalg.eigvals(part).astype(complex)
-        values = values[np.argsort(np.abs(values))]
-        norm = np.abs(part).sum(axis=1).max() or 1.0
-        # A k-fold zero scatters by eps^(1/k), but its polynomial still rounds to s^k.
-        for k in range(min(len(values), 4), 0, -1):
-            small = np.abs(values[:k]) / norm
-            polynomial = np.abs(np.poly(values[:k] / norm)[1:])
-            if polynomial.max() < 2e-14 and (k == 1 or small[0] > 0.01 * small[-1] or not polynomial[0]):
-                values[:k] = 0
-                break
-        found.append(values)
-    return np.concatenate(found)
-
-
 def held_input(a: FloatArray, b: FloatArray, span: float) -> tuple[FloatArray, FloatArray]:
     """Φ and Γ of x(t + span) = Φ x(t) + Γ u, for an input that is held constant."""
     from scipy.linalg import expm

@@ -111,7 +111,7 @@ class Loop:
         plant, controller = self.plant(1j * omega), self.controller(1j * omega)
         values = plant @ controller
         terms = self.identity + np.abs(plant) @ np.abs(controller)
-        rounding = 1e-16 * np.einsum("kij,kji->k", np.abs(inverses(self.identity + values)), terms)
+        rounding = 1e-14 * np.einsum("kij,kji->k", np.abs(inverses(self.identity + values)), terms)
         trusted = max(2, int(np.cumprod(rounding < 1e-4).sum()))
         change = np.diff(self.characteristic(omega, values)[:trusted])
         flat = np.flatnonzero(np.abs(np.exp(change) - 1) < 0.01)

@@ -9,8 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from mimo._eigenvalues import eigenvalues
 from mimo._errors import MultiloopError
-from mimo._linalg import balancing, eigenvalues
+from mimo._linalg import balancing
+from mimo._origin_series import OriginSeries, origin_series
 from mimo._rational import Rational
 from mimo._types import BoolArray, ComplexArray, FloatArray
 
@@ -18,6 +20,8 @@ IMPROPER = (
     "The model has an element with more zeros than poles, which no real process has. "
     "Add a lag to it, such as 1/(0.1s + 1)."
 )
+# What a few changes of basis leave of a zero, as a share of the terms that cancel in it.
+_ROUNDING = 1e-13
 
 
 @dataclass(frozen=True)
@@ -94,23 +98,44 @@ class Block:
     @np.errstate(all="ignore")
     def without_noise(self) -> Block:
         """With the elements marked that are nothing but rounding at every rate of the model."""
-        (a, b, c), rates = self.balanced, np.abs(self.poles[self.poles != 0])
-        noise = self.connected.copy()
+        rates, noise = np.abs(self.poles[self.poles != 0]), self.connected.copy()
         for rate in np.geomspace(rates.min(), rates.max(), 4) if len(rates) else [1.0]:
-            pencil = rate * (0.3 + 1j) * np.eye(len(a)) - a
-            right, left = _solved(pencil[None], b)[0], _solved(pencil.T[None], c.T)[0].T
-            terms = np.abs(left) @ np.abs(pencil) @ np.abs(right) + np.abs(self.d)
-            noise &= np.abs(c @ right + self.d) <= 1e-13 * terms
+            noise &= self._is_rounding(rate * (0.3 + 1j))
             if not noise.any():
                 return self
         return replace(self, cancelled=noise)
+
+    def _is_rounding(self, s: complex) -> BoolArray:
+        return np.asarray(np.abs(self._eliminated(np.array([s]))[0]) <= self.rounding(s))
+
+    def rounding(self, s: complex) -> FloatArray:
+        """A bound on what rounding in the matrices does to the response at one point."""
+        a, b, c = self.balanced
+        pencil = s * np.eye(len(a)) - a
+        right, left = _solved(pencil[None], b)[0], _solved(pencil.T[None], c.T)[0].T
+        return _ROUNDING * (np.abs(left) @ np.abs(pencil) @ np.abs(right) + np.abs(self.d))
 
     @cached_property
     def balanced(self) -> tuple[FloatArray, FloatArray, FloatArray]:
         scale = balancing(self.a)
         return self.a * scale / scale[:, None], self.b / scale[:, None], self.c * scale
 
+    @cached_property
+    def _near_origin(self) -> OriginSeries | None:
+        """None where elimination is accurate all the way down: no integrator, and no gain that is rounding."""
+        if not self.a.any() or (self.poles.all() and not (self._is_rounding(0j) & self.connected).any()):
+            return None
+        return origin_series(self._eliminated, self.rounding, self.poles, np.abs(self.balanced[0]).max())
+
     def undelayed(self, s: ComplexArray) -> ComplexArray:
+        series = self._near_origin
+        if series is None:
+            return self._eliminated(s)
+        near, response = np.abs(s) <= series.reach, np.empty((len(s), *self.d.shape), complex)
+        response[near], response[~near] = series(s[near]), self._eliminated(s[~near])
+        return response
+
+    def _eliminated(self, s: ComplexArray) -> ComplexArray:
         # Elimination, unlike an eigenvalue or Schur form, keeps tiny high-frequency values accurate.
         a, b, c = self.balanced
         states = len(a)
@@ -139,6 +164,12 @@ class Block:
         """The chosen elements, without the states that have no path to them."""
         b, c, grid = self.b[:, columns], self.c[rows, :], np.ix_(rows, columns)
         used = _reached(self.a, np.any(b, axis=1)) & _reached(self.a.T, np.any(c, axis=0))
+        if (
+            used.all()
+            and used.any()
+            and (list(rows), list(columns)) == tuple(list(range(n)) for n in self.d.shape)
+        ):
+            return self if self.connected.any() else None
         cancelled = None if self.cancelled is None else self.cancelled[grid]
         if (not used.any() and not self.d[grid].any()) or (cancelled is not None and cancelled.all()):
             return None

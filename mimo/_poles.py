@@ -8,6 +8,7 @@ from mimo._dynamics import AXIS_GAP, Dynamics
 from mimo._errors import MultiloopError
 from mimo._linalg import rank
 from mimo._measured import NO_STEADY_STATE
+from mimo._origin_series import NEGLIGIBLE, RADIUS_SHARE, clear_distance
 from mimo._parts import Term
 from mimo._types import BoolArray, ComplexArray, FloatArray, IntArray
 
@@ -22,29 +23,28 @@ def growing(poles: ComplexArray) -> BoolArray:
     return poles.real > 0.1 * AXIS_GAP * np.abs(poles)
 
 
-def _laurent(dynamics: Dynamics, centre: complex, radius: float) -> ComplexArray:
+def laurent(dynamics: Dynamics, centre: complex, radius: float) -> ComplexArray:
     """The coefficients of ((s − centre)/radius)^k, indexed by k; those lost in rounding are zero."""
     s = centre + radius * _CIRCLE
-    size = dynamics.sizes(s).max(axis=0)
+    floor = np.maximum(NEGLIGIBLE * dynamics.sizes(s).max(axis=0), dynamics.rounding(s[0]))
     coefficients = np.fft.fft(dynamics(s), axis=0) / len(s)
-    return np.where(np.abs(coefficients) > 1e-11 * size, coefficients, 0)
+    return np.where(np.abs(coefficients) > floor, coefficients, 0)
 
 
-def _radius(dynamics: Dynamics, centre: complex, others: ComplexArray) -> float:
+def circle_radius(dynamics: Dynamics, centre: complex, others: ComplexArray) -> float:
     reaches = np.concatenate([np.abs(others - centre), 1 / dynamics.delays, [abs(centre) or np.inf]])
     if not centre:
-        # Many lags in series change the gain within a small part of the distance to their poles.
-        lags = max((float((1 / np.abs(p.poles[p.poles != 0])).sum()) for p in dynamics.parts), default=0.0)
-        reaches = np.concatenate([reaches, dynamics.rates, [6 / lags if lags else np.inf]])
-    return 0.3 * float(reaches.min()) if np.isfinite(reaches.min()) else 1.0
+        clear = [clear_distance(part.poles) for part in dynamics.parts]
+        reaches = np.concatenate([reaches, dynamics.rates, clear])
+    return RADIUS_SHARE * float(reaches.min()) if np.isfinite(reaches.min()) else 1.0
 
 
 def low_frequency(dynamics: Dynamics) -> tuple[FloatArray, IntArray]:
     """k and n of each element's asymptote k/sⁿ as s → 0; both are zero for an element that is zero."""
     if dynamics.measured:
         return steady_state_gain(dynamics), np.zeros(dynamics.shape, np.int64)
-    radius = _radius(dynamics, 0, dynamics.poles[dynamics.poles != 0])
-    coefficients = np.fft.fftshift(_laurent(dynamics, 0, radius).real, axes=0)
+    radius = circle_radius(dynamics, 0, dynamics.poles[dynamics.poles != 0])
+    coefficients = np.fft.fftshift(laurent(dynamics, 0, radius).real, axes=0)
     first = (coefficients != 0).argmax(axis=0)
     leading = np.take_along_axis(coefficients, first[None], axis=0)[0]
     orders = np.where(leading != 0, len(_CIRCLE) // 2 - first, 0)
@@ -53,8 +53,8 @@ def low_frequency(dynamics: Dynamics) -> tuple[FloatArray, IntArray]:
 
 def residence_times(dynamics: Dynamics) -> FloatArray:
     """−G′(0)/G(0) of each element that has no pole at the origin."""
-    radius = _radius(dynamics, 0, dynamics.poles[dynamics.poles != 0])
-    series = _laurent(dynamics, 0, radius).real
+    radius = circle_radius(dynamics, 0, dynamics.poles[dynamics.poles != 0])
+    series = laurent(dynamics, 0, radius).real
     return np.divide(-series[1], series[0] * radius, out=np.zeros(dynamics.shape), where=series[0] != 0)
 
 
@@ -79,6 +79,8 @@ def lasting_poles(dynamics: Dynamics) -> ComplexArray:
     if len({term.row for term in terms}) == len({term.column for term in terms}) == len(dynamics.parts):
         return pending
     found: list[complex] = []
+    # With a dead time for each element, one state can stand for several poles.
+    copies = min(dynamics.shape) if any(np.ptp(part.delay) for part in dynamics.parts) else 1
     while len(pending):
         seed = pending[0]
         reach = 1e-4 * abs(seed.real) + 0.2 * AXIS_GAP * abs(seed)
@@ -86,8 +88,10 @@ def lasting_poles(dynamics: Dynamics) -> ComplexArray:
         centre = complex(pending[near].mean())
         repeats = max(int((np.abs(part.poles - seed) <= reach).sum()) for part in dynamics.parts)
         depth = min(int(near.sum()), repeats + 2, 30)
-        series = _laurent(dynamics, centre, _radius(dynamics, centre, poles[np.abs(poles - seed) > reach]))
+        series = laurent(
+            dynamics, centre, circle_radius(dynamics, centre, poles[np.abs(poles - seed) > reach])
+        )
         hankel = np.block([[series[-1 - i - j] for j in range(depth)] for i in range(depth)])
-        found += [centre] * min(rank(hankel, 1e-9), int(near.sum()))
+        found += [centre] * min(rank(hankel, 1e-9), copies * int(near.sum()))
         pending = pending[~near]
     return np.array(found, complex)

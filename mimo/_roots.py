@@ -10,7 +10,7 @@ import numpy as np
 from mimo._build import as_model
 from mimo._display import Printable, frequency_unit, listed_roots
 from mimo._errors import MultiloopError
-from mimo._linalg import eigenvalues
+from mimo._eigenvalues import eigenvalues
 from mimo._poles import growing
 from mimo._realization import System, minimal, normalized, realized, split_delays
 from mimo._types import ComplexArray, frozen

@@ -12,8 +12,8 @@ import numpy as np
 
 from mimo._checks import number, table
 from mimo._display import counted
+from mimo._eigenvalues import eigenvalues
 from mimo._errors import MultiloopError, MultiloopWarning, Problems, unknown
-from mimo._linalg import eigenvalues
 from mimo._types import FloatArray, Named, frozen
 from plants._instruments import lows_and_highs
 from plants._newton import Balance

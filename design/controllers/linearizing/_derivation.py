@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mimo._display import Printable, Table, listed_roots
+from mimo._eigenvalues import eigenvalues
 from mimo._errors import MultiloopError
-from mimo._linalg import balancing, eigenvalues, equilibrate, rank
+from mimo._linalg import balancing, equilibrate, rank
 from mimo._poles import growing, not_decaying
 from mimo._types import ComplexArray, FloatArray, Named, frozen
 from plants import OperatingPoint, Plant
