@@ -17,8 +17,10 @@ from mimo._errors import MultiloopError, Problems, quoted
 from mimo._matrix import TransferMatrix, common_time_unit
 from mimo._measured import Measured
 from mimo._parts import Block, Part, Term
+from mimo._polynomials import cleaned_quotients
 from mimo._rational import Rational
 from mimo._reader import read_transfer_function
+from mimo._realization import split_delays
 from mimo._syntax import ExpressionError
 from mimo._types import FloatArray
 
@@ -59,7 +61,10 @@ def tfm(
     if delays is not None:
         added = _times("delays", delays, model.shape)
         parts = tuple(replace(p, delay=p.delay + added[p.where]) for p in model._dynamics.parts)
-        model = replace(model, _dynamics=Dynamics(model.shape, parts))
+        delayed = Dynamics(model.shape, parts)
+        # Dead times that differ from element to element can part a pole that the elements shared.
+        parted = model._modes is not None and len(model._lasting_poles) and split_delays(delayed) is None
+        model = model._changed(delayed) if parted else replace(model, _dynamics=delayed)
     model = _renamed(model, "input", inputs, outputs, time_unit)
     upsets = model.disturbance
     if disturbance is not None:
@@ -207,13 +212,13 @@ def _from_control(system: Any, control: Any) -> TransferMatrix:
     if isinstance(system, control.StateSpace):
         model = _from_arrays(system.A, system.B, system.C, system.D)
     elif isinstance(system, control.TransferFunction):
-        shape, terms = (system.noutputs, system.ninputs), []
-        for i, j in np.ndindex(shape):
-            polynomials = (real_array("The system", side[i][j]) for side in (system.num, system.den))
-            rational = Rational.from_polynomials(*polynomials)
-            rational.check_power()
-            terms += [Term(i, j, rational, 0.0)] if rational.gain else []
-        model = _unnamed(Dynamics(shape, tuple(terms)))
+        shape = (system.noutputs, system.ninputs)
+        quotients = {
+            (i, j): (real_array("The system", system.num[i][j]), real_array("The system", system.den[i][j]))
+            for i, j in np.ndindex(shape)
+        }
+        elements = cleaned_quotients(quotients, shape)
+        model = _unnamed(Dynamics(shape, tuple(Term(*place, g, 0.0) for place, g in elements.items())))
     elif isinstance(system, control.FrequencyResponseData):
         data = Measured.of(np.asarray(system.omega, float), np.moveaxis(system.frdata, -1, 0))
         model = _unnamed(Dynamics((system.noutputs, system.ninputs), (data,)))

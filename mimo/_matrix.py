@@ -15,7 +15,7 @@ from mimo._checks import number, positions, signal_names
 from mimo._display import Printable, Table
 from mimo._dynamics import Dynamics
 from mimo._errors import MultiloopError, quoted
-from mimo._factoring import element_text
+from mimo._factoring import element_text, simplified
 from mimo._poles import lasting_poles, not_decaying, steady_state_gain
 from mimo._responses import FrequencyResponse, StepResponse, frequency_response, step_response
 from mimo._types import ComplexArray, FloatArray
@@ -67,6 +67,21 @@ class TransferMatrix(Printable):
             return lasting_poles(self._dynamics)
         return self._modes[not_decaying(self._modes)]
 
+    @cached_property
+    def _hidden_poles(self) -> ComplexArray:
+        """The lasting poles that no element shows."""
+        hidden = list(self._lasting_poles) if self._modes is not None else []
+        for shown in lasting_poles(self._dynamics) if hidden else ():
+            if hidden:
+                hidden.remove(min(hidden, key=lambda pole: abs(pole - shown)))
+        return np.array(hidden, complex)
+
+    def _changed(self, dynamics: Dynamics) -> TransferMatrix:
+        """With other elements, and the same hidden modes."""
+        hidden = self._hidden_poles
+        modes = np.append(lasting_poles(dynamics), hidden) if len(hidden) else None
+        return replace(self, _dynamics=dynamics, _modes=modes)
+
     def __call__(self, s: ArrayLike) -> ComplexArray:
         """G(s) at complex points; the last two axes are outputs and inputs."""
         points = np.asarray(s, complex)
@@ -93,6 +108,11 @@ class TransferMatrix(Printable):
             inputs=signal_names("input", [self.inputs[column] for column in columns]),
             disturbance=self.disturbance and self.disturbance.select(rows),
         )
+
+    def _alone(self, output: str, name: str) -> TransferMatrix:
+        """One element, without the modes that it does not show: those are for the other loops to hold."""
+        element = self.select(output, name)
+        return replace(element, _dynamics=simplified(element._dynamics), _modes=None, disturbance=None)
 
     def __getitem__(self, key: tuple[Selector, Selector]) -> TransferMatrix:
         if not isinstance(key, tuple) or len(key) != 2:

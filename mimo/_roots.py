@@ -9,8 +9,10 @@ import numpy as np
 
 from mimo._build import as_model
 from mimo._display import Printable, frequency_unit, listed_roots
-from mimo._errors import MultiloopError
+from mimo._dynamics import constant
 from mimo._eigenvalues import eigenvalues
+from mimo._errors import MultiloopError
+from mimo._pole_by_pole import pole_by_pole
 from mimo._poles import growing
 from mimo._realization import System, minimal, normalized, realized, split_delays
 from mimo._types import ComplexArray, frozen
@@ -74,8 +76,13 @@ def poles_and_zeros(model: Any) -> PolesAndZeros:
             "The dead times differ from element to element, so the plant has endless zeros. "
             "For the slow ones, use a Padé model: poles_and_zeros(model.to_control())."
         )
-    system, rate, _, _ = normalized(whole, dynamics)
+    system, rate, rows, columns = normalized(whole, dynamics)
     system = minimal(system)
+    if len(system[0]) > 1 and len(dynamics.parts) > 1:
+        shorter = pole_by_pole(constant(np.diag(rows)) @ dynamics @ constant(np.diag(columns)))
+        if shorter is not None and len(shorter[0]) < len(system[0]):
+            a, b, c, d = shorter
+            system = a / rate, b / np.sqrt(rate), c / np.sqrt(rate), d
     found = (eigenvalues(system[0]), _zeros(system))
     poles, zeros = (
         frozen(np.sort_complex(np.where(np.abs(roots) < 1e-11, 0, roots) * rate)) for roots in found
