@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,10 @@ from mimo._errors import MultiloopError, Problems
 from mimo._linalg import equilibrated, rank
 from mimo._matrix import TransferMatrix
 from mimo._poles import low_frequency
-from mimo._types import FloatArray
+from mimo._types import ComplexArray, FloatArray
+
+# A gain matrix this close to singular is so but for rounding, which a change of basis magnifies.
+_SINGULAR = 1e-11
 
 
 def check_pairing(pairing: Mapping[str, str]) -> dict[str, str]:
@@ -53,13 +56,49 @@ def paired(model: TransferMatrix, pairing: Mapping[str, str]) -> TransferMatrix:
 
 
 def limiting_gain(model: TransferMatrix) -> FloatArray:
-    """A finite matrix with the same ratios between gains as G(s) has for s → 0."""
+    """A finite matrix with the same ratios between gains as G(s) has for s → 0.
+
+    Where several outputs share one integrator, the leading terms alone are singular although G(s) is not.
+    It is then G(s) far below the model's own rates.
+    """
     gain = model.gain
     if np.isfinite(gain).all():
         return gain
+    return model(_far_below(model)).real if _shares_integrators(model) else _leading_terms(model)
+
+
+def _leading_terms(model: TransferMatrix) -> FloatArray:
     leading, orders = low_frequency(model._dynamics)
-    slowest = model._dynamics.rates.min() if len(model._dynamics.rates) else 1.0
-    return leading * (1e-18 * slowest) ** -orders.astype(float)
+    return leading * (1e-13 * _far_below(model)) ** -orders.astype(float)
+
+
+def _shares_integrators(model: TransferMatrix) -> bool:
+    # The leading terms come from a series, and are less exact than a gain.
+    return rank(_leading_terms(model), 1e3 * _SINGULAR) < min(model.shape)
+
+
+def _far_below(model: TransferMatrix) -> float:
+    """By its poles and dead times, which do not depend on the form that it was given in."""
+    dynamics = model._dynamics
+    rates = np.append(np.abs(dynamics.poles[dynamics.poles != 0]), 1 / dynamics.delays)
+    return 1e-5 * (float(rates.min()) if len(rates) else 1.0)
+
+
+def is_regular(gain: ComplexArray | FloatArray) -> bool:
+    return rank(gain, _SINGULAR) == min(gain.shape)
+
+
+def steady_limit(measure: Callable[[FloatArray], FloatArray], model: TransferMatrix) -> FloatArray:
+    """The limit for s → 0 of a measure of the ratios between gains. It may be infinite."""
+    found = measure(limiting_gain(model))
+    if np.isfinite(model.gain).all() or not _shares_integrators(model):
+        return found
+    # Near the origin it is k·sⁿ, so doubling s tells n.
+    further = measure(model(2 * _far_below(model)).real)
+    with np.errstate(all="ignore"):
+        power = np.round(np.log2(np.abs(further / found)))
+    limit = np.where(power > 0, 0.0, 2 * found - further)
+    return np.where((power < 0) & (np.abs(found) > 1), np.copysign(np.inf, found), limit)
 
 
 def at_frequency(model: TransferMatrix, omega: float) -> Any:
@@ -71,7 +110,7 @@ def at_frequency(model: TransferMatrix, omega: float) -> Any:
 
 def relative_gains(gain: Any) -> Any:
     """G ∘ (G⁻¹)ᵀ of a real or complex matrix."""
-    if rank(gain, 1e-13) < min(gain.shape):
+    if not is_regular(gain):
         raise MultiloopError(
             "The steady-state gain matrix is singular, so there is no RGA: the inputs cannot hold the "
             "outputs at independent values. Control fewer outputs, or choose other inputs."
@@ -90,10 +129,10 @@ def rga(model: Any) -> FloatArray:
     entries near 1; a negative one means that closing the other loops reverses this loop's sign.
 
     `model` is anything that `tfm` takes, such as a plain gain matrix. For a plant that integrates,
-    the result is the limit for s → 0. A non-square plant uses the pseudo-inverse, and its array
-    depends on the units of the signals that are in excess.
+    the result is the limit for s → 0, which is infinite where outputs share one integrator. A non-square
+    plant uses the pseudo-inverse, and its array depends on the units of the signals that are in excess.
     """
-    return relative_gains(limiting_gain(as_model(model)))
+    return steady_limit(relative_gains, as_model(model))
 
 
 def niederlinski_index(gain: FloatArray) -> float:
@@ -111,4 +150,4 @@ def niederlinski(model: Any, pairing: Mapping[str, str] | None = None) -> float:
     model = as_model(model) if pairing is None else paired(as_model(model), pairing)
     if model.shape[0] != model.shape[1]:
         raise MultiloopError("The Niederlinski index needs as many inputs as outputs. Give a pairing.")
-    return niederlinski_index(limiting_gain(model))
+    return float(steady_limit(lambda gain: np.array(niederlinski_index(gain)), model))

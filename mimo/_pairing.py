@@ -16,8 +16,14 @@ from mimo._build import as_model
 from mimo._display import Printable, Table, frequency_unit
 from mimo._dynamic_rga import rnga
 from mimo._errors import MultiloopError, MultiloopWarning
-from mimo._interaction import at_frequency, limiting_gain, niederlinski_index, paired, relative_gains
-from mimo._linalg import rank
+from mimo._interaction import (
+    at_frequency,
+    is_regular,
+    limiting_gain,
+    niederlinski_index,
+    paired,
+    relative_gains,
+)
 from mimo._matrix import TransferMatrix
 from mimo._poles import growing, lasting_poles
 from mimo._types import FloatArray, Named, frozen
@@ -150,7 +156,7 @@ class _Screen:
         gain = self.gain[np.ix_(rows, columns)]
         steady, screened = self.steady[rows, columns], self.screened[rows, columns]
         if model.shape[0] != model.shape[1]:
-            steady = np.diag(relative_gains(gain)) if rank(gain, 1e-13) == len(gain) else np.zeros(len(gain))
+            steady = np.diag(relative_gains(gain)) if is_regular(gain) else np.zeros(len(gain))
             screened = screened if len(self.unstable) else steady
         index = niederlinski_index(gain)
         pairing = Named({model.outputs[i]: model.inputs[j] for i, j in zip(rows, columns, strict=True)})

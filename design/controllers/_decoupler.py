@@ -17,7 +17,7 @@ from mimo._display import Printable, Table, listed_roots, with_unit
 from mimo._dynamics import Dynamics, constant
 from mimo._errors import MultiloopError
 from mimo._factoring import factored
-from mimo._interaction import limiting_gain, paired, relative_gains
+from mimo._interaction import limiting_gain, paired
 from mimo._parts import Term
 from mimo._poles import not_decaying
 from mimo._rational import Rational, cancel
@@ -65,7 +65,11 @@ def decoupler(model: Any, kind: str = "static", pairing: Mapping[str, str] | Non
     pairs = mimo.recommend_pairing(model) if pairing is None else dict(pairing)
     model, notes = paired(model, pairs), list[str]()
     gain = limiting_gain(model)
-    norm = float(np.abs(relative_gains(gain)).sum(axis=1).max())
+    norm = float(np.abs(mimo.rga(model)).sum(axis=1).max())
+    if np.isinf(norm):
+        raise MultiloopError(
+            "The outputs share one integrator, so a decoupler would leave a loop with no lasting effect. Use none."
+        )
     if not np.diag(gain).all():
         raise MultiloopError("A paired input has no lasting effect on its output. Choose another pairing.")
     if choice("decoupler", kind, ("static", "dynamic")) == "static":
