@@ -45,6 +45,8 @@ class Margins:
     gain_crossover: float
 
 
+# T = L/(1 + L) this close to 0 or 1 is there but for rounding.
+_ROUNDING = 1e-9
 _NONE = Margins(0.0, np.nan, 0.0, 0.0, np.inf, np.nan, np.nan)
 
 
@@ -151,14 +153,13 @@ def _margins(
     frequencies = _crossings(lambda w: closed(w).imag, omega, values.imag, np.abs(values - 0.5))
     real = np.append(closed(frequencies).real, at_infinity)
     frequencies = np.append(frequencies, np.inf)
-    if abs(values[0] - 1) > 100 * abs(values[0].imag) and abs(values[0] - values[4]) < 0.01 * abs(
-        values[0] - 1
-    ):
-        real, frequencies = np.append(real, closed(omega[:1] * 1e-3).real), np.append(frequencies, 0.0)
+    # T is real at steady state too. Its real part is even in ω, which an extrapolation uses.
+    nearer, further = closed(omega[0] * np.array([0.1, 0.2])).real
+    real, frequencies = np.append(real, (4 * nearer - further) / 3), np.append(frequencies, 0.0)
     upper, phase_crossover = (
-        (1 - 1 / real.min(), frequencies[real.argmin()]) if real.min() < 0 else (np.inf, np.nan)
+        (1 - 1 / real.min(), frequencies[real.argmin()]) if real.min() < -_ROUNDING else (np.inf, np.nan)
     )
-    lower = 1 - 1 / real.max() if real.max() > 1 + 1e-9 else 0.0
+    lower = 1 - 1 / real.max() if real.max() > 1 + _ROUNDING else 0.0
     # |L| = 1 where the real part of T is a half.
     crossovers = _crossings(lambda w: closed(w).real - 0.5, omega, values.real - 0.5, np.abs(values))
     at_crossovers = closed(crossovers)
