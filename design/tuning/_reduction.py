@@ -2,17 +2,24 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from mimo import TransferMatrix, tfm
+from mimo import TransferMatrix
+from mimo._dynamics import Dynamics
 from mimo._errors import MultiloopError
 from mimo._factoring import factored
 from mimo._first_order import fit_first_order
 from mimo._parts import Term
 from mimo._poles import lasting_poles, low_frequency
 from mimo._responses import settling_span, step_values
+
+# A complex pair with at least this damping hardly overshoots, and acts as two equal lags.
+_WELL_DAMPED = 0.7
+# A pair this many times faster than the dominant lag acts so too, whatever its damping.
+_MUCH_FASTER = 5
 
 
 class Reduced(NamedTuple):
@@ -27,7 +34,7 @@ class Reduced(NamedTuple):
 
 
 def reduced(element: TransferMatrix, order: int) -> Reduced:
-    """By the half rule where the poles and zeros are real, and by a fit to the step response elsewhere."""
+    """By the half rule where the poles and zeros act as lags and leads, and else by a fit to the step response."""
     dynamics = element._dynamics
     leading, orders = low_frequency(dynamics)
     gain, integrators = float(leading[0, 0]), int(orders[0, 0])
@@ -45,25 +52,41 @@ def reduced(element: TransferMatrix, order: int) -> Reduced:
     term = factored(dynamics.parts[0]) if len(dynamics.parts) == 1 else None
     if term is not None and (simple := _by_half_rule(term, order, scale)):
         return simple
-    levelling = (element * tfm(f"s^{integrators}") if integrators else element)._dynamics
-    time = np.linspace(0, 2 * settling_span(levelling), 4001)
-    fitted = fit_first_order(time, step_values(levelling, time)[:, 0, 0])
-    return _halved(gain, [fitted.lag], fitted.delay, integrators, order, scale)
+    return _by_step_response(dynamics, gain, integrators, order, scale)
+
+
+def _by_step_response(dynamics: Dynamics, gain: float, integrators: int, order: int, scale: float) -> Reduced:
+    # The declared dead time is known, and a fit would trade it against the lag.
+    declared = float(dynamics.first_delays[0, 0])
+    prompt = Dynamics((1, 1), tuple(replace(part, delay=part.delay - declared) for part in dynamics.parts))
+    time = np.linspace(0, 2 * settling_span(prompt), 4001)
+    response = step_values(prompt, time)[:, 0, 0]
+    for _ in range(integrators):
+        response = np.gradient(response, time, edge_order=2)
+    fitted = fit_first_order(time, response)
+    return _halved(gain, [fitted.lag], declared + fitted.delay, integrators, order, scale)
+
+
+def _time_constant(root: complex) -> float:
+    """Its share of the mean residence time: 1/|root| if it is real, and ζ/ω for each of a pair."""
+    return abs((1 / root).real)
 
 
 def _by_half_rule(term: Term, order: int, scale: float) -> Reduced | None:
     rational = term.rational
-    # Rounding splits a repeated real root into a complex pair.
-    if any(abs(root.imag) > 0.05 * abs(root) for root in rational.poles + rational.zeros):
+    poles = [_time_constant(pole) for pole in rational.poles]
+    dominant = np.inf if rational.integrators else max(poles, default=0.0)
+    for root in rational.poles + rational.zeros:
+        if abs(root.real) < _WELL_DAMPED * abs(root) and not _MUCH_FASTER / abs(root) < dominant:
+            return None
+    leads = sorted((_time_constant(zero) for zero in rational.zeros if zero.real < 0), reverse=True)
+    if len(leads) > len(poles):
         return None
-    leads = sorted((1 / abs(zero) for zero in rational.zeros if zero.real < 0), reverse=True)
-    if len(leads) > len(rational.poles):
-        return None
-    delay = term.delay + sum(1 / abs(zero) for zero in rational.zeros if zero.real > 0)
+    delay = term.delay + sum(_time_constant(zero) for zero in rational.zeros if zero.real > 0)
     effective = delay
     # The rules for zeros use the effective delay, which depends on them in turn.
     for _ in range(20):
-        gain, lags = rational.gain, [1 / abs(pole) for pole in rational.poles]
+        gain, lags = rational.gain, poles.copy()
         for lead in leads:
             gain *= _cancel_lead(lead, lags, effective)
         simple = _halved(gain, lags, delay, rational.integrators, order, scale)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -59,8 +58,7 @@ def simc_settings(task: Task, terms: str, tau_c: PerLoop | None) -> PID:
     problems, settings = Problems(), []
     for pair, speed in zip(pairing.items(), asked, strict=True):
         with problems.collect(f"Loop {pair[0]} <- {pair[1]}"):
-            # The modes that this element does not show are for the other loops to hold.
-            element = replace(model[pair], _modes=None)
+            element = model._alone(*pair)
             simple = reduced(element, order)
             settings.append(_rule(simple, speed) if speed else _robust(element, simple))
     problems.raise_if_any()

@@ -44,7 +44,7 @@ def stabilizing(task: Task, derivative: bool, largest: FloatArray) -> PID:
     """For plants that no rule covers: the best of a scan of each loop alone, then shifted until all hold together."""
     settings = []
     for (output, name), cap in zip(task.pairing.items(), largest, strict=True):
-        element = task.apparent[output, name]
+        element = task.apparent._alone(output, name)
         scanned = _at_crossover(element, derivative, cap)
         settings.append(
             max(
