@@ -16,6 +16,7 @@ from mimo._dynamics import Dynamics
 from mimo._errors import MultiloopError, Problems, quoted
 from mimo._matrix import TransferMatrix, common_time_unit
 from mimo._measured import Measured
+from mimo._names import aligned
 from mimo._parts import Block, Part, Term
 from mimo._polynomials import cleaned_quotients
 from mimo._rational import Rational
@@ -74,8 +75,7 @@ def tfm(
                 f"The disturbance matrix has {counted(upsets.shape[0], 'row')}; it needs one for each "
                 f"output ({model.shape[0]}) and a column for each disturbance."
             )
-        if set(upsets.outputs) == set(model.outputs):
-            upsets = upsets.select(model.outputs)
+        upsets = upsets.select(aligned(upsets.outputs, model.outputs))
     if upsets is None:
         if disturbances is not None:
             raise MultiloopError("The disturbances are named but have no matrix. Give that matrix too.")

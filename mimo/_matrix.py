@@ -16,6 +16,7 @@ from mimo._display import Printable, Table
 from mimo._dynamics import Dynamics
 from mimo._errors import MultiloopError, quoted
 from mimo._factoring import element_text, simplified
+from mimo._names import aligned
 from mimo._poles import lasting_poles, not_decaying, steady_state_gain
 from mimo._responses import FrequencyResponse, StepResponse, frequency_response, step_response
 from mimo._types import ComplexArray, FloatArray
@@ -124,7 +125,7 @@ class TransferMatrix(Printable):
             return NotImplemented
         if other.shape != self.shape:
             raise MultiloopError(f"Models to be added need one shape, not {self.shape} and {other.shape}.")
-        other = other.select(_aligned(other.outputs, self.outputs), _aligned(other.inputs, self.inputs))
+        other = other.select(aligned(other.outputs, self.outputs), aligned(other.inputs, self.inputs))
         if self.disturbance and other.disturbance:
             disturbance: TransferMatrix | None = self.disturbance + other.disturbance
         else:
@@ -145,7 +146,7 @@ class TransferMatrix(Printable):
             raise MultiloopError(
                 f"In G @ H the inputs of G ({self.shape[1]}) must match the outputs of H ({other.shape[0]})."
             )
-        other = other.select(_aligned(other.outputs, self.inputs))
+        other = other.select(aligned(other.outputs, self.inputs))
         return self._joined(other, self._dynamics @ other._dynamics, inputs=other.inputs)
 
     def __mul__(self, other: float | TransferMatrix) -> TransferMatrix:
@@ -215,11 +216,6 @@ def common_time_unit(first: TransferMatrix, second: TransferMatrix) -> str:
             "Write both in one unit."
         )
     return first.time_unit or second.time_unit
-
-
-def _aligned(names: tuple[str, ...], target: tuple[str, ...]) -> tuple[str, ...]:
-    """Signals meet by name where both sides have the same names, and by position otherwise."""
-    return target if set(names) == set(target) else names
 
 
 def _chosen(kind: str, selector: Selector | None, names: tuple[str, ...]) -> list[int]:

@@ -16,8 +16,8 @@ from mimo._build import as_model
 from mimo._checks import positions
 from mimo._display import Printable, Table
 from mimo._dynamics import constant
-from mimo._loop import connected
 from mimo._types import FloatArray
+from mimo._wiring import connected
 
 ROWS, COLUMNS, BIAS, FILTER = range(4)
 ERRORS, RESULTS, KEPT = range(3)
@@ -35,7 +35,7 @@ class LinearController(Controller, Printable):
         signals = TransferMatrix(
             constant(np.zeros((len(plant.outputs), len(plant.inputs)))), plant.inputs, plant.outputs
         )
-        chosen, matrix = connected(signals, as_model(system))
+        chosen, matrix = connected(signals, as_model(system), list(plant.parameters))
         return cls(replace(matrix, inputs=chosen.outputs, outputs=chosen.inputs))
 
     def transfer_matrix(self) -> TransferMatrix:

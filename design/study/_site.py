@@ -13,6 +13,7 @@ from design.controllers._faceplate import Faceplate
 from design.simulation._scenario import Scenario
 from mimo import TransferMatrix
 from mimo._checks import choice
+from mimo._names import aligned
 from plants import LinearPlant, OperatingPoint, Plant
 from plants._library.matrices import MATRICES
 
@@ -37,7 +38,12 @@ class Site:
         if which == "reaction-curve":
             return self.plant.reaction_curves(self.point).model
         if isinstance(which, str):
-            which = plants.library(choice("model", which, ["jacobian", "reaction-curve", *MATRICES]))
+            named = mimo.tfm(
+                plants.library(choice("model", which, ["jacobian", "reaction-curve", *MATRICES]))
+            )
+            which = named.select(
+                aligned(named.outputs, self.plant.outputs), aligned(named.inputs, self.plant.inputs)
+            )
         return mimo.tfm(
             which, inputs=self.plant.inputs, outputs=self.plant.outputs, time_unit=self.plant.time_unit
         )
