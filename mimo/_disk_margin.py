@@ -9,8 +9,9 @@ import numpy as np
 
 from mimo._display import Printable, frequency_unit
 from mimo._linalg import balancing, inverses
-from mimo._loop import Loop, highest_peak
+from mimo._loop import highest_peak
 from mimo._nyquist import Nyquist, count_poles
+from mimo._sampled_loop import loop_of
 from mimo._types import ComplexArray, FloatArray
 
 if TYPE_CHECKING:
@@ -55,7 +56,7 @@ class DiskMargin(Printable):
 
     def _describe(self) -> list[str]:
         if not self.nyquist.stable:
-            return [f"{self.nyquist.verdict} Its disk margin is 0."]
+            return [f"{self.nyquist._finding} Its disk margin is 0."]
         low, high = self.gain_range
         return [
             f"Disk margin {self.margin:.3f} at {self.frequency:.4g} {frequency_unit(self.nyquist.time_unit)}: "
@@ -64,14 +65,14 @@ class DiskMargin(Printable):
         ]
 
 
-def disk_margin(plant: Any, controller: Any = None) -> DiskMargin:
+def disk_margin(plant: Any, controller: Any = None, *, sample_time: float | None = None) -> DiskMargin:
     """The multiloop disk margin, α = 1 / max μ(S − I/2), with one complex block for each loop.
 
     The loop stays stable when each output is multiplied by its own (1 + δ/2)/(1 − δ/2) with |δ| < α.
     μ is SLICOT's upper bound: exact up to three loops, and on
     the safe side beyond. The arguments are those of `nyquist`.
     """
-    loop = Loop(plant, controller)
+    loop = loop_of(plant, controller, sample_time)
     stability = count_poles(loop)
     if not stability.stable:
         return DiskMargin(0.0, np.nan, stability)

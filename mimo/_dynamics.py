@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -160,6 +161,14 @@ class Dynamics:
 
     def scaled(self, factor: float) -> Dynamics:
         return Dynamics(self.shape, tuple(part.scaled(factor) for part in self.parts if factor))
+
+    def advanced(self, delays: FloatArray | None = None) -> Dynamics:
+        """With each element's dead time shorter by `delays`; by default without any."""
+
+        def of(part: Any) -> Part:
+            return replace(part, delay=part.delay - (part.delay if delays is None else delays[part.where]))
+
+        return Dynamics(self.shape, tuple(map(of, self.parts)))
 
     def __add__(self, other: Dynamics) -> Dynamics:
         return Dynamics(self.shape, self.parts + other.parts)

@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass
 from itertools import combinations
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mimo._build import as_model
 from mimo._display import Printable, Table, counted
-from mimo._dynamics import constant
-from mimo._loop import Loop, connected
-from mimo._nyquist import Nyquist, count_poles
+from mimo._interaction import pair_positions
+from mimo._matrix import TransferMatrix
+from mimo._nyquist import count_poles
+from mimo._sampled_loop import loop_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -76,31 +77,50 @@ def manual_sets(size: int) -> list[tuple[int, ...]]:
     ]
 
 
-def integrity(plant: Any, controller: Any = None) -> Integrity:
+def integrity(
+    plant: Any,
+    controller: Any = None,
+    *,
+    pairing: Mapping[str, str] | None = None,
+    sample_time: float | None = None,
+) -> Integrity:
     """Whether the plant stays stable with any set of loops in manual, and the others tuned as they are.
 
     A loop in manual ignores its error and holds its input. An integrating output in manual drifts, and
     counts as a failure. Up to 8 loops every set is tested; past that, single and double failures.
-    The arguments are those of `nyquist`.
+
+    `pairing` says which input goes to manual with each output. By default it is the controller's own; for a
+    matrix, it is the one whose elements are the strongest near steady state. The other arguments are those
+    of `nyquist`.
     """
-    plant = as_model(plant)
-    chosen, feedback = connected(plant, controller)
-    failures, sets = {}, manual_sets(chosen.shape[0])
+    loop = loop_of(plant, controller, sample_time)
+    (chosen, matrix), failures = loop.sides, {}
+    pairing = (
+        getattr(getattr(controller, "controller", controller), "pairing", None)
+        if pairing is None
+        else pairing
+    )
+    rows, columns = (
+        _strongest(matrix) if pairing is None else pair_positions(pairing, chosen.outputs, chosen.inputs)
+    )
+    sets = manual_sets(loop.size)
     for manual in sets:
-        left, right = (
-            constant(np.diag([float(k not in manual) for k in range(size)])) for size in feedback.shape
-        )
-        dynamics = left @ feedback._dynamics @ right
-        # Only the controller's states that still act can matter.
-        dynamics = dynamics.select(range(dynamics.shape[0]), range(dynamics.shape[1]))
-        rest = replace(
-            feedback,
-            _dynamics=dynamics,
-            _modes=None if manual else feedback._modes,
-            inputs=chosen.outputs,
-            outputs=chosen.inputs,
-        )
-        found: Nyquist = count_poles(Loop(plant, rest))
-        if not found.stable:
+        errors, inputs = np.ones(loop.size), np.ones(len(chosen.inputs))
+        errors[list(manual)] = 0
+        inputs[columns] = errors[rows]
+        if not (found := count_poles(loop.reweighted(errors, inputs))).stable:
             failures[tuple(chosen.outputs[k] for k in manual)] = found.verdict
-    return Integrity(chosen.outputs, failures, len(sets), len(sets) == 2 ** chosen.shape[0])
+    return Integrity(chosen.outputs, failures, len(sets), len(sets) == 2**loop.size)
+
+
+def _strongest(controller: TransferMatrix) -> tuple[list[int], list[int]]:
+    """The errors and their inputs whose gains have the largest product, which no change of units alters."""
+    from scipy.optimize import linear_sum_assignment
+
+    rates = controller._dynamics.rates
+    sizes = np.abs(controller((0.3 + 1j) * 1e-3 * (rates.min() if len(rates) else 1.0))).T
+    # Of equal products, the diagonal's is taken.
+    weights = np.log(np.maximum(sizes, 1e-300)) + 1e-9 * np.eye(*sizes.shape)
+    rows, columns = linear_sum_assignment(weights, maximize=True)
+    acting = sizes[rows, columns] > 0
+    return rows[acting].tolist(), columns[acting].tolist()

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mimo._display import Printable, frequency_unit
-from mimo._loop import Loop, highest_peak
+from mimo._loop import highest_peak
 from mimo._nyquist import Nyquist, count_poles
+from mimo._sampled_loop import loop_of
 from mimo._types import ComplexArray, FloatArray, frozen
 
 if TYPE_CHECKING:
@@ -55,7 +56,7 @@ class LogModulus(Printable):
 
     def _describe(self) -> list[str]:
         if not self.stable:
-            return [f"{self.nyquist.verdict} Its log modulus says nothing."]
+            return [f"{self.nyquist._finding} Its log modulus says nothing."]
         where = f"{self.frequency:.4g} {frequency_unit(self.nyquist.time_unit)}"
         return [f"{self.nyquist.verdict} The log modulus peaks at {self.peak:.3f} dB, at {where}."]
 
@@ -71,13 +72,13 @@ def log_modulus_curve(loop: ComplexArray) -> FloatArray:
         return 20 * np.log10(np.abs(1 - np.conj(sign) * np.exp(-size)))
 
 
-def log_modulus(plant: Any, controller: Any = None) -> LogModulus:
+def log_modulus(plant: Any, controller: Any = None, *, sample_time: float | None = None) -> LogModulus:
     """The closed-loop log modulus, 20 log10 |W/(1 + W)| with W = det(I + GC) − 1 (Luyben 1986).
 
     The lower the peak, the further the loops together are from instability; BLT asks for at most
     2N dB with N loops. The peak is refined between grid points. The arguments are those of `nyquist`.
     """
-    loop = Loop(plant, controller)
+    loop = loop_of(plant, controller, sample_time)
     stability = count_poles(loop)
     values: FloatArray = np.zeros(0)
     omega, frequency, peak = stability.omega, np.nan, np.inf

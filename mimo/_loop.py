@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -13,10 +13,11 @@ from mimo._build import as_model
 from mimo._dynamics import AXIS_GAP, Dynamics, constant, frequency_grid, undamped
 from mimo._errors import MultiloopError
 from mimo._linalg import inverses, radius_below
-from mimo._matrix import TransferMatrix, common_time_unit
+from mimo._matrix import common_time_unit
 from mimo._measured import NO_STEADY_STATE
 from mimo._parts import IMPROPER
 from mimo._types import BoolArray, ComplexArray, FloatArray
+from mimo._wiring import connected
 
 _FINEST = 1e-9
 
@@ -41,11 +42,16 @@ class Sweep:
 
 
 class Loop:
-    """A plant under negative feedback through a linear controller."""
+    """A plant under negative feedback through a linear controller. `sides` are the two as they are wired."""
+
+    sample_time: float | None = None
+    highest = np.inf
+    plant: Any
+    controller: Any
 
     def __init__(self, plant: Any, controller: Any = None) -> None:
-        whole = as_model(plant)
-        plant, controller = connected(whole, controller)
+        self.whole = whole = as_model(plant)
+        self.sides = plant, controller = connected(whole, controller)
         self.time_unit, self.names = common_time_unit(plant, controller), plant.outputs
         self.size = plant.shape[0]
         # A pole of the plant that no loop acts on stays a pole of the closed loop.
@@ -62,6 +68,16 @@ class Loop:
     def __call__(self, omega: FloatArray) -> ComplexArray:
         return self.plant(1j * omega) @ self.controller(1j * omega)
 
+    def reweighted(self, errors: FloatArray, inputs: FloatArray) -> Loop:
+        """With each error, and each input, multiplied by its weight. A weight of zero opens that path."""
+        plant, controller = self.sides
+        dynamics = constant(np.diag(inputs)) @ controller._dynamics @ constant(np.diag(errors))
+        if not (intact := errors.all() and inputs.all()):
+            # Only the controller's states that still act can matter.
+            dynamics = dynamics.select(range(len(inputs)), range(len(errors)))
+        changes: dict[str, Any] = {"inputs": plant.outputs, "outputs": plant.inputs, "_dynamics": dynamics}
+        return Loop(self.whole, replace(controller, _modes=controller._modes if intact else None, **changes))
+
     def characteristic(self, omega: FloatArray, values: ComplexArray) -> ComplexArray:
         """The logarithm of det(I + L) · Π(s − p) over the lasting poles p.
 
@@ -69,16 +85,42 @@ class Loop:
         """
         with np.errstate(all="ignore"):
             sign, size = np.linalg.slogdet(self.identity + values)
-            factors = np.log(1j * omega[:, None] - self.lasting_poles).sum(axis=1)
-        return size + 1j * np.angle(sign) + factors
+            return size + 1j * np.angle(sign) + self._pole_factors(omega)
+
+    def _pole_factors(self, omega: FloatArray) -> ComplexArray:
+        return np.log(1j * omega[:, None] - self.lasting_poles).sum(axis=1)
+
+    def unstable_count(self) -> int:
+        """The argument principle on the upper half of the contour: up the axis, and back along the arc."""
+        sweep, poles = self.sweep, self.lasting_poles
+        omega, values = sweep.omega[: sweep.tail + 1], sweep.values[: sweep.tail + 1]
+        phase = np.unwrap(self.characteristic(omega, values).imag)
+        along_axis = phase[-1] - phase[0] + sweep.origin_poles * np.pi / 2
+        # On the arc every eigenvalue stays right of the origin, so principal angles are the true ones.
+        weak = np.linalg.solve(self.identity + self.instant, self.identity + values[-1])
+        along_arc = np.angle(np.linalg.eigvals(weak)).sum() + np.angle(1 - poles / (1j * omega[-1])).sum()
+        return whole_count((along_arc + len(poles) * np.pi / 2 - along_axis) / np.pi)
+
+    def is_stable(self) -> bool:
+        try:
+            return self.sweep.cycling is None and not self.sweep.origin_poles and not self.unstable_count()
+        except NotEstablished:
+            return False
+
+    @cached_property
+    def rates(self) -> FloatArray:
+        rates = np.concatenate([self.plant.rates, self.controller.rates, np.abs(self.lasting_poles)])
+        return rates[rates > 0] if rates.any() else self._crossover()
+
+    @property
+    def roots(self) -> ComplexArray:
+        return np.concatenate([self.plant.roots, self.controller.roots, self.lasting_poles])
 
     @cached_property
     def sweep(self) -> Sweep:
-        rates = np.concatenate([self.plant.rates, self.controller.rates, np.abs(self.lasting_poles)])
-        rates = rates[rates > 0] if rates.any() else self._crossover()
-        roots = np.concatenate([self.plant.roots, self.controller.roots, self.lasting_poles])
+        rates, roots = self.rates, self.roots
         with np.errstate(all="ignore"):
-            low, origin_poles = self._bottom(rates.min())
+            low, origin_poles = self.bottom
             omega, tail = self._top(
                 np.union1d(frequency_grid(low, 100 * rates.max(), roots), self.plant.knots)
             )
@@ -93,10 +135,12 @@ class Loop:
                     raise NotEstablished(
                         "the loop is still strong where the frequency-response data end or thin out"
                     )
-            # A little past the tail too, where a peak may still stand.
-            reach = max(tail, min(3 * tail, 100 / self.delay) if self.delay else np.inf)
-            omega, values, cycling = self._refined(omega, reach, undamped(roots))
+            omega, values, cycling = self._refined(omega, self._reach(tail), undamped(roots))
         return Sweep(omega, values, int(np.searchsorted(omega, tail)), origin_poles, cycling)
+
+    def _reach(self, tail: float) -> float:
+        """The grid is refined a little past the tail too, where a peak may still stand."""
+        return max(tail, min(3 * tail, 100 / self.delay) if self.delay else np.inf)
 
     def _crossover(self) -> FloatArray:
         """The time scale of a loop of nothing but gains and integrators."""
@@ -105,9 +149,10 @@ class Loop:
         crossings = np.flatnonzero(np.diff((sizes > 1).sum(axis=1)))
         return omega[crossings] if len(crossings) else np.ones(1)
 
-    def _bottom(self, slowest: float) -> tuple[float, int]:
+    @cached_property
+    def bottom(self) -> tuple[float, int]:
         """A frequency below all closed-loop poles but those at the origin, and the number of these."""
-        omega = slowest * np.logspace(-2, -14, 13)
+        omega = self.rates.min() * np.logspace(-2, -14, 13)
         plant, controller = self.plant(1j * omega), self.controller(1j * omega)
         values = plant @ controller
         terms = self.identity + np.abs(plant) @ np.abs(controller)
@@ -197,27 +242,10 @@ def _ripple(plant: Dynamics, controller: Dynamics, omega: FloatArray, spacing: F
     return hidden
 
 
-def connected(plant: TransferMatrix, controller: Any) -> tuple[TransferMatrix, TransferMatrix]:
-    """The part of the plant that the controller acts on, and the controller as a model."""
-    if controller is None:
-        if plant.shape[0] != plant.shape[1]:
-            raise MultiloopError("Unit feedback needs as many inputs as outputs. Give a controller.")
-        return plant, TransferMatrix(constant(np.eye(plant.shape[0])), plant.outputs, plant.inputs)
-    controller = getattr(controller, "controller", controller)
-    if hasattr(controller, "law") and not hasattr(controller, "transfer_matrix"):
-        raise MultiloopError(
-            f"{type(controller).__name__} is not a linear controller. Judge it by simulation."
-        )
-    by_name = hasattr(controller, "transfer_matrix")
-    model = controller.transfer_matrix() if by_name else as_model(controller)
-    if by_name or (set(model.inputs) <= set(plant.outputs) and set(model.outputs) <= set(plant.inputs)):
-        return plant.select(model.inputs, model.outputs), model
-    if model.shape != plant.shape[::-1]:
-        raise MultiloopError(
-            f"A plant of shape {plant.shape} needs a controller of shape {plant.shape[::-1]}, not "
-            f"{model.shape}. Or name the controller's inputs and outputs after the plant's signals."
-        )
-    return plant, model
+def whole_count(zeros: float) -> int:
+    if not np.isfinite(zeros) or abs(zeros - round(zeros)) > 0.1 or round(zeros) < 0:
+        raise NotEstablished("rounding hides the count of encirclements")
+    return round(zeros)
 
 
 def highest_peak(

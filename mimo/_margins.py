@@ -12,6 +12,7 @@ from mimo._display import Printable, Table, in_unit
 from mimo._linalg import inverses
 from mimo._loop import Loop, highest_peak
 from mimo._nyquist import Nyquist, count_poles
+from mimo._sampled_loop import loop_of
 from mimo._types import ComplexArray, FloatArray, Named, frozen
 
 if TYPE_CHECKING:
@@ -69,6 +70,11 @@ class LoopMargins(Printable):
     values: ComplexArray
     nyquist: Nyquist
 
+    @property
+    def stabilizing_factor(self) -> float:
+        """As for `Nyquist`: how far all gains must move for an unstable loop to be stable."""
+        return self.nyquist.stabilizing_factor
+
     def __getitem__(self, output: str) -> Margins:
         return self.loops[output]
 
@@ -80,7 +86,7 @@ class LoopMargins(Printable):
 
     def _describe(self) -> list[str | Table]:
         if not self.nyquist.stable:
-            return [f"{self.nyquist.verdict} No loop has a margin."]
+            return [f"{self.nyquist._finding} No loop has a margin."]
         header = [
             "loop",
             "gain margin",
@@ -96,13 +102,13 @@ class LoopMargins(Printable):
         ]
 
 
-def loop_margins(plant: Any, controller: Any = None) -> LoopMargins:
+def loop_margins(plant: Any, controller: Any = None, *, sample_time: float | None = None) -> LoopMargins:
     """Gain, phase and delay margins and peak sensitivity, for each loop opened at its sensor.
 
     They hold for a change in one loop at a time; `disk_margin` covers changes in all at once. The
     arguments are those of `nyquist`.
     """
-    loop = Loop(plant, controller)
+    loop = loop_of(plant, controller, sample_time)
     stability = count_poles(loop)
     if not stability.stable:
         return LoopMargins(
@@ -115,10 +121,13 @@ def loop_margins(plant: Any, controller: Any = None) -> LoopMargins:
         return np.einsum("kij,kji->ki", values, inverses(loop.identity + values))
 
     omega, values = _grid(loop, closed)
-    at_infinity = np.diag(loop.instant @ np.linalg.inv(loop.identity + loop.instant))
+    if sample_time is None:
+        at_highest = np.diag(loop.instant @ np.linalg.inv(loop.identity + loop.instant))
+    else:
+        at_highest = values[-1].real
 
     def one(i: int) -> Margins:
-        return _margins(lambda w: closed(w)[:, i], omega, values[:, i], at_infinity[i])
+        return _margins(lambda w: closed(w)[:, i], omega, values[:, i], loop.highest, at_highest[i])
 
     found = map(one, range(loop.size))
     with np.errstate(all="ignore"):
@@ -136,23 +145,33 @@ def _grid(loop: Loop, closed: Callable[[FloatArray], ComplexArray]) -> tuple[Flo
     omega = np.union1d(omega, np.sqrt(omega[1:] * omega[:-1])[np.diff(np.log(omega)) > 0.02])
     values = closed(omega)
     for count in (100, 500, 3000) if loop.delay else ():
-        even = np.arange(1, count) * 0.3 / loop.delay
+        even = np.minimum(np.arange(1, count) * 0.3 / loop.delay, loop.highest)
         omega, kept = np.unique(np.append(omega, even), return_index=True)
         values = np.concatenate([values, closed(even)])[kept]
         within = omega <= even[-1]
-        if (np.abs(values[~within]).max(axis=0, initial=0) <= 0.7 * -values[within].real.min(axis=0)).all():
+        if (
+            within.all()
+            or (
+                np.abs(values[~within]).max(axis=0, initial=0) <= 0.7 * -values[within].real.min(axis=0)
+            ).all()
+        ):
             break
     usable = np.isfinite(values).all(axis=1)
     return omega[usable], values[usable]
 
 
 def _margins(
-    closed: Callable[[FloatArray], ComplexArray], omega: FloatArray, values: ComplexArray, at_infinity: float
+    closed: Callable[[FloatArray], ComplexArray],
+    omega: FloatArray,
+    values: ComplexArray,
+    highest: float,
+    at_highest: float,
 ) -> Margins:
+    """T is real at the `highest` frequency, which is infinite unless the loop is sampled."""
     # With T = L/(1 + L), a gain k closes the loop on the axis where T is real and k = 1 − 1/T.
     frequencies = _crossings(lambda w: closed(w).imag, omega, values.imag, np.abs(values - 0.5))
-    real = np.append(closed(frequencies).real, at_infinity)
-    frequencies = np.append(frequencies, np.inf)
+    real = np.append(closed(frequencies).real, at_highest)
+    frequencies = np.append(frequencies, highest)
     # T is real at steady state too. Its real part is even in ω, which an extrapolation uses.
     nearer, further = closed(omega[0] * np.array([0.1, 0.2])).real
     real, frequencies = np.append(real, (4 * nearer - further) / 3), np.append(frequencies, 0.0)
@@ -164,13 +183,13 @@ def _margins(
     crossovers = _crossings(lambda w: closed(w).real - 0.5, omega, values.real - 0.5, np.abs(values))
     at_crossovers = closed(crossovers)
     angles = np.angle(at_crossovers / (at_crossovers - 1))
-    delay = 0.0 if at_infinity >= 0.5 else ((angles % (2 * np.pi)) / crossovers).min(initial=np.inf)
+    delay = 0.0 if at_highest >= 0.5 else ((angles % (2 * np.pi)) / crossovers).min(initial=np.inf)
     nearest = int(np.abs(angles).argmin()) if len(angles) else None
     phase, crossover = (
         (np.inf, np.nan) if nearest is None else (np.degrees(abs(angles[nearest])), crossovers[nearest])
     )
     peak = max(
-        highest_peak(lambda w: np.abs(1 - closed(w)), omega, np.abs(1 - values))[1], abs(1 - at_infinity)
+        highest_peak(lambda w: np.abs(1 - closed(w)), omega, np.abs(1 - values))[1], abs(1 - at_highest)
     )
     return Margins(*map(float, (upper, lower, phase, delay, peak, phase_crossover, crossover)))
 

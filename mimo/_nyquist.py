@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mimo._display import Printable, counted, frequency_unit
+from mimo._display import Printable, counted, frequency_unit, with_unit
 from mimo._loop import Loop, NotEstablished
 from mimo._poles import growing
+from mimo._sampled_loop import loop_of
+from mimo._stabilizing import stabilizing_factor
 from mimo._types import ComplexArray, FloatArray, frozen
 
 if TYPE_CHECKING:
@@ -29,9 +32,10 @@ class Nyquist(Printable):
     Attributes
     ----------
     stable
-        True only when every closed-loop pole is shown to lie in the open left half-plane.
+        True only when every closed-loop pole is shown to lie in the open left half-plane, or for a sampled
+        loop inside the unit circle.
     unstable_poles
-        The number of closed-loop poles in the right half-plane; None where it cannot be established.
+        The number of closed-loop poles on the other side; None where it cannot be established.
     open_loop_unstable_poles
         The same for the plant and the controller before the loop is closed.
     verdict
@@ -47,6 +51,16 @@ class Nyquist(Printable):
     omega: FloatArray
     determinant: ComplexArray
     time_unit: str
+    _loop: Loop | None = None
+
+    @cached_property
+    def stabilizing_factor(self) -> float:
+        """The factor on all the controller's gains at which the loop turns stable.
+
+        It is below 1 where they must fall, and above where they must rise. It is 1 for a stable loop, and NaN
+        where no factor from 10⁻⁶ to 1,000 will do.
+        """
+        return 1.0 if self.stable else stabilizing_factor(self._loop) if self._loop else np.nan
 
     @property
     def encirclements(self) -> int | None:
@@ -67,11 +81,22 @@ class Nyquist(Printable):
         """What a margin must repeat."""
         return [caveat for caveat in (MEASURED, JUMPY) if caveat in self.verdict]
 
+    @property
+    def _finding(self) -> str:
+        """The verdict, and how far an unstable loop is from stability."""
+        if self.stable or (self.unstable_poles == 0 and "origin" in self.verdict):
+            return self.verdict
+        factor = self.stabilizing_factor
+        if np.isnan(factor):
+            return f"{self.verdict} No factor on all gains makes it stable, so check their signs and the pairing."
+        change = "fall below" if factor < 1 else "rise above"
+        return f"{self.verdict} All gains must {change} {factor:.3g} times their values."
+
     def _describe(self) -> list[str]:
-        return [self.verdict]
+        return [self._finding]
 
 
-def nyquist(plant: Any, controller: Any = None) -> Nyquist:
+def nyquist(plant: Any, controller: Any = None, *, sample_time: float | None = None) -> Nyquist:
     """Whether a plant is stable under negative feedback, with its dead time exact.
 
     The closed loop has Z = N + P unstable poles, where det(I + GC) circles the origin N times
@@ -84,8 +109,11 @@ def nyquist(plant: Any, controller: Any = None) -> Nyquist:
     controller
         A linear controller such as `design.PID`, or a matrix from the errors to the plant's inputs.
         Left out, the loop is closed by unit feedback.
+    sample_time
+        With one, the loop is judged exactly as `design.simulate` runs it: the controller is sampled and its
+        outputs are held. Frequencies then end at π/sample_time. Left out, the controller is continuous.
     """
-    return count_poles(Loop(plant, controller))
+    return count_poles(loop_of(plant, controller, sample_time))
 
 
 def count_poles(loop: Loop) -> Nyquist:
@@ -100,43 +128,31 @@ def count_poles(loop: Loop) -> Nyquist:
             omega, determinant = sweep.omega, np.linalg.det(loop.identity + sweep.values)
         if sweep.cycling is not None:
             frequency = f"{sweep.cycling:.5g} {frequency_unit(loop.time_unit)}"
-            verdict = f"The closed loop is not stable: it has an undamped pole at {frequency}."
+            verdict = f"is not stable: it has an undamped pole at {frequency}."
         else:
-            count = _right_half_plane_zeros(loop)
+            count = loop.unstable_count()
             stable = not count and not sweep.origin_poles
-            verdict = _verdict(count, sweep.origin_poles)
+            verdict = _verdict(count, sweep.origin_poles, loop.sample_time is not None)
             if stable and np.abs(np.linalg.eigvals(loop.instant)).max() >= 1:
                 verdict += f" {JUMPY}"
             if loop.plant.measured:
                 verdict += f" {MEASURED}"
     except NotEstablished as reason:
-        verdict = f"The closed loop cannot be shown stable: {reason}."
-    return Nyquist(stable, count, open_loop, verdict, frozen(omega), frozen(determinant), loop.time_unit)
+        verdict = f"cannot be shown stable: {reason}."
+    subject = "The closed loop"
+    if loop.sample_time is not None:
+        subject = f"Sampled every {with_unit(loop.sample_time, loop.time_unit)}, the closed loop"
+    evidence = (frozen(omega), frozen(determinant), loop.time_unit)
+    return Nyquist(stable, count, open_loop, f"{subject} {verdict}", *evidence, loop)
 
 
-def _right_half_plane_zeros(loop: Loop) -> int:
-    """The argument principle on the upper half of the contour: up the axis, and back along the arc."""
-    sweep = loop.sweep
-    omega, values = sweep.omega[: sweep.tail + 1], sweep.values[: sweep.tail + 1]
-    phase = np.unwrap(loop.characteristic(omega, values).imag)
-    along_axis = phase[-1] - phase[0] + sweep.origin_poles * np.pi / 2
-    # On the arc every eigenvalue stays right of the origin, so principal angles are the true ones.
-    weak = np.linalg.solve(loop.identity + loop.instant, loop.identity + values[-1])
-    along_arc = (
-        np.angle(np.linalg.eigvals(weak)).sum() + np.angle(1 - loop.lasting_poles / (1j * omega[-1])).sum()
-    )
-    zeros = (along_arc + len(loop.lasting_poles) * np.pi / 2 - along_axis) / np.pi
-    if not np.isfinite(zeros) or abs(zeros - round(zeros)) > 0.1 or round(zeros) < 0:
-        raise NotEstablished("rounding hides the count of encirclements")
-    return round(zeros)
-
-
-def _verdict(unstable: int, at_origin: int) -> str:
+def _verdict(unstable: int, at_origin: int, sampled: bool) -> str:
     if unstable:
-        return f"The closed loop is unstable, with {counted(unstable, 'pole')} in the right half-plane."
+        place = "outside the unit circle" if sampled else "in the right half-plane"
+        return f"is unstable, with {counted(unstable, 'pole')} {place}."
     if at_origin:
         return (
-            "The closed loop is not stable: it keeps a pole at the origin, so a signal can drift without end. "
+            "is not stable: it keeps a pole at the origin, so a signal can drift without end. "
             "It may be a state of the plant that these loops cannot see or move."
         )
-    return "The closed loop is stable."
+    return "is stable."

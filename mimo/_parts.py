@@ -112,7 +112,7 @@ class Block:
         """A bound on what rounding in the matrices does to the response at one point."""
         a, b, c = self.balanced
         pencil = s * np.eye(len(a)) - a
-        right, left = _solved(pencil[None], b)[0], _solved(pencil.T[None], c.T)[0].T
+        right, left = solved(pencil[None], b)[0], solved(pencil.T[None], c.T)[0].T
         return _ROUNDING * (np.abs(left) @ np.abs(pencil) @ np.abs(right) + np.abs(self.d))
 
     @cached_property
@@ -154,7 +154,7 @@ class Block:
             batch = max(1, 2**20 // a.size)
             for first in range(0, len(s), batch):
                 pencils = s[first : first + batch, None, None] * np.eye(states) - a
-                response[first : first + batch] = c @ _solved(pencils, b)
+                response[first : first + batch] = c @ solved(pencils, b)
         return np.where(self.connected, response + self.d, 0)
 
     def scaled(self, factor: float) -> Block:
@@ -189,13 +189,13 @@ class Block:
 Part = Term | Block
 
 
-def _solved(pencils: ComplexArray, b: FloatArray) -> ComplexArray:
+def solved(pencils: ComplexArray, b: FloatArray) -> ComplexArray:
     try:
         return np.asarray(np.linalg.solve(pencils, b[None]), complex)
     except np.linalg.LinAlgError:
         if len(pencils) == 1:
             return np.full((1, *b.shape), np.nan, complex)
-        return np.concatenate([_solved(pencil[None], b) for pencil in pencils])
+        return np.concatenate([solved(pencil[None], b) for pencil in pencils])
 
 
 def _reached(a: FloatArray, seeds: Any) -> BoolArray:

@@ -7,7 +7,6 @@ coefficients are the Markov parameters of its share of the model, and Ho and Kal
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
@@ -27,7 +26,7 @@ def pole_by_pole(dynamics: Dynamics) -> System | None:
     """For a model of about unit size, without its dead times. None where it does not reproduce the model."""
     from scipy.linalg import block_diag
 
-    dynamics = Dynamics(dynamics.shape, tuple(replace(p, delay=0 * p.delay) for p in dynamics.parts))
+    dynamics = dynamics.advanced()
     shares, probes = [], []
     for centre, members in _clusters(dynamics.poles):
         radius = circle_radius(dynamics, centre, dynamics.poles[~members])

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,7 +11,6 @@ import numpy as np
 from mimo import TransferMatrix, fopdt
 from mimo._checks import number, positions, table
 from mimo._display import Printable, Table
-from mimo._dynamics import Dynamics
 from mimo._errors import MultiloopError
 from mimo._first_order import FirstOrder, fit_first_order, fit_percent
 from mimo._responses import settling_span, step_values
@@ -105,8 +104,7 @@ def linear_reaction_curves(model: TransferMatrix) -> ReactionCurves:
     if len(model._lasting_poles):
         raise MultiloopError("The plant's step response never levels off. Use the model as it is.")
     known = model._dynamics.first_delays
-    parts = (replace(part, delay=part.delay - known[part.where]) for part in model._dynamics.parts)
-    undelayed = Dynamics(model.shape, tuple(parts))
+    undelayed = model._dynamics.advanced(known)
     time = np.linspace(0, 2.5 * settling_span(undelayed), 4001)
     return _fitted(model, time, step_values(undelayed, time), known, dict.fromkeys(model.inputs, 1.0))
 

@@ -17,8 +17,9 @@ from design.controllers._pid_steps import MEMORY, pid_step
 from mimo import TransferMatrix
 from mimo._checks import number, positive
 from mimo._display import Printable, Table
-from mimo._dynamics import Dynamics
+from mimo._dynamics import Dynamics, constant
 from mimo._errors import MultiloopError, Problems
+from mimo._held import Held
 from mimo._interaction import check_pairing
 from mimo._parts import Term
 from mimo._rational import Rational
@@ -99,15 +100,24 @@ class PID(Controller, Printable):
 
     def transfer_matrix(self) -> TransferMatrix:
         """The feedback path C(s), from each output's error to its input."""
-        terms = []
-        for k, (kc, ti, td) in enumerate(zip(self.kc, self.ti, self.td, strict=True)):
-            lag = DERIVATIVE_LAG * td
-            numerator = kc * np.array([td + lag, 1 + lag / ti, 1 / ti])
-            terms += [Term(k, k, Rational.from_polynomials(numerator, [lag, 1, 0]), 0.0)] if kc else []
-        dynamics = Dynamics((len(self.kc),) * 2, tuple(terms))
+        dynamics = self._loops(0.0)
         if self.decoupler:
             dynamics = self._decoupling._dynamics @ dynamics
         return TransferMatrix(dynamics, tuple(self.pairing), tuple(self.pairing.values()))
+
+    def _loops(self, sample_time: float) -> Dynamics:
+        """In s, or sampled in δ = (z − 1)/h. The differences of `law` only lengthen the derivative's lag by h."""
+        terms = []
+        for k, (kc, ti, td) in enumerate(zip(self.kc, self.ti, self.td, strict=True)):
+            lag = DERIVATIVE_LAG * td + sample_time if td else 0.0
+            numerator = kc * np.array([td + lag, 1 + lag / ti, 1 / ti])
+            terms += [Term(k, k, Rational.from_polynomials(numerator, [lag, 1, 0]), 0.0)] if kc else []
+        return Dynamics((len(self.kc),) * 2, tuple(terms))
+
+    def _held(self, sample_time: float) -> Held:
+        """The feedback path exactly as `law` runs it."""
+        after = self._decoupling._dynamics if self.decoupler else constant(np.eye(len(self.kc)))
+        return Held(after, sample_time, prompt=True, before=self._loops(sample_time))
 
     def to_control(self) -> Any:
         """The feedback path as a python-control `StateSpace`, from the errors to the inputs."""

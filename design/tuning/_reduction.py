@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -58,7 +57,7 @@ def reduced(element: TransferMatrix, order: int) -> Reduced:
 def _by_step_response(dynamics: Dynamics, gain: float, integrators: int, order: int, scale: float) -> Reduced:
     # The declared dead time is known, and a fit would trade it against the lag.
     declared = float(dynamics.first_delays[0, 0])
-    prompt = Dynamics((1, 1), tuple(replace(part, delay=part.delay - declared) for part in dynamics.parts))
+    prompt = dynamics.advanced(dynamics.first_delays)
     time = np.linspace(0, 2 * settling_span(prompt), 4001)
     response = step_values(prompt, time)[:, 0, 0]
     for _ in range(integrators):

@@ -17,7 +17,6 @@ from mimo import TransferMatrix
 from mimo._checks import choice, positive
 from mimo._errors import MultiloopError, Problems
 from mimo._loop import Loop
-from mimo._nyquist import count_poles
 
 NAME = "SIMC"
 _PEAK_SENSITIVITY = 2.0
@@ -86,7 +85,7 @@ def _robust(element: TransferMatrix, simple: Reduced) -> tuple[float, float, flo
     for tau_c in first * 1.25 ** np.arange(50):
         settings = _rule(simple, tau_c)
         loop = Loop(element, PID({element.outputs[0]: element.inputs[0]}, *settings))
-        if count_poles(loop).stable and np.abs(1 + loop.sweep.values).min() * _PEAK_SENSITIVITY >= 1:
+        if loop.is_stable() and np.abs(1 + loop.sweep.values).min() * _PEAK_SENSITIVITY >= 1:
             return settings
     raise MultiloopError(
         "No closed-loop time constant gives this loop a sound margin. Choose another pairing."
