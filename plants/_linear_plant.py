@@ -92,7 +92,7 @@ class LinearPlant(Printable):
         inputs, outputs = (Named(dict.fromkeys(names, 0.0)) for names in (self.inputs, self.outputs))
         poles = self.matrix._dynamics.poles
         poles = np.append(poles[poles.real < 0], self.matrix._lasting_poles)
-        return OperatingPoint(Named(), inputs, outputs, inputs, frozen(poles))
+        return OperatingPoint(Named(), inputs, outputs, inputs, frozen(poles), self.parameters)
 
     def linearize(self, point: OperatingPoint | None = None) -> TransferMatrix:
         """The matrix from the actuators' commands to the sensors' readings."""

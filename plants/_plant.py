@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
@@ -16,6 +16,7 @@ from mimo._display import Printable, Table, counted
 from mimo._dynamics import Dynamics
 from mimo._errors import MultiloopError, Problems, quoted
 from mimo._types import FloatArray, Named
+from plants._carried import carried, set_by
 from plants._control import control_arguments
 from plants._instruments import Instrument, Instruments, Limits, longest_delay, read_tables
 from plants._linearize import linear_model, observed_block
@@ -68,6 +69,8 @@ class Plant(Printable):
     actuators: Named[Instrument]
     time_unit: str
     _model: Model
+    # Each (parameter, value) that it had before `replace` changed it.
+    _replaced: frozenset[tuple[str, float]] = frozenset()
 
     def __init__(
         self,
@@ -180,12 +183,20 @@ class Plant(Printable):
         with problems.collect():
             plant._equip(**merged)
         problems.raise_if_any()
+        plant.__dict__["_replaced"] = self._replaced | (self.parameters.items() - plant.parameters.items())
         return plant
+
+    def _with(self, parameters: Mapping[str, float]) -> Plant:
+        same = all(self.parameters[name] == value for name, value in parameters.items())
+        return self if same else self.replace(parameters=parameters)
 
     def trim(
         self, fixed: Values = None, /, *, guess: Values | OperatingPoint = None, **values: float
     ) -> OperatingPoint:
         """The steady state with some inputs, outputs or states fixed by name, as many as there are inputs.
+
+        Parameters may be set too, as in ``trim(T=60, feed=0.5)``. The point carries them: every linear model,
+        design and run at that point uses its values in place of the plant's.
 
         Of several steady states, the one nearest to `guess` is returned. Without one, the plant's own
         guess decides and a `MultiloopWarning` lists the others.
@@ -221,7 +232,8 @@ class Plant(Printable):
         `steps` gives the signed size of an input's step. Any other input is stepped both ways, by an
         amount small enough for the response to be in proportion to it.
         """
-        return reaction_curves(self, self._own(point), steps)
+        point = self._own(point)
+        return reaction_curves(self._with(point.parameters), point, steps)
 
     def _observed(self, point: OperatingPoint, parameters: Sequence[int]) -> Dynamics:
         """From the inputs and the chosen parameters to the true outputs, followed by the readings."""
@@ -234,13 +246,18 @@ class Plant(Printable):
 
     def _vector(self, point: OperatingPoint) -> FloatArray:
         values = [*(point.states[n] for n in self.states), *(point.inputs[n] for n in self.inputs)]
-        return np.array([*values, *self.parameters.values()])
+        return np.array([*values, *(point.parameters.get(n, own) for n, own in self.parameters.items())])
 
-    def _own(self, point: OperatingPoint) -> OperatingPoint:
-        """The point, trimmed again with the same fixed values if this plant does not rest there."""
+    def _own(self, point: OperatingPoint, *, as_model: bool = False) -> OperatingPoint:
+        """The point, trimmed again with the same fixed values if this plant does not rest there.
+
+        A controller's model is meant to differ from the plant, so it takes only the parameters named in the trim.
+        """
         if not isinstance(point, OperatingPoint):
             raise MultiloopError(f"Expected a steady state from plant.trim(...), not {quoted(point)}.")
-        return _own_point(self, point)
+        if (set(point.states), set(point.inputs)) != (set(self.states), set(self.inputs)):
+            raise MultiloopError("This steady state belongs to a plant with other signals. Trim this plant.")
+        return _own_point(self, point, tuple((set_by if as_model else carried)(point, self).items()))
 
     def _describe(self) -> list[str | Table]:
         unit = f", time in {self.time_unit}" if self.time_unit else ""
@@ -255,15 +272,25 @@ class Plant(Printable):
 
 
 @lru_cache(maxsize=16)
-def _own_point(plant: Plant, point: OperatingPoint) -> OperatingPoint:
-    if (set(point.states), set(point.inputs)) != (set(plant.states), set(plant.inputs)):
-        raise MultiloopError("This steady state belongs to a plant with other signals. Trim this plant.")
+def _own_point(
+    plant: Plant, point: OperatingPoint, parameters: tuple[tuple[str, float], ...]
+) -> OperatingPoint:
+    fixed, there = {**point.fixed, **dict(parameters)}, plant._with(dict(parameters))
     within = all(low <= point[name] <= high for name, (low, high) in {**plant.limits, **plant.bounds}.items())
-    if within and tuple(point.outputs) == plant.outputs:
-        balance = balance_of(plant, {**point.outputs, **point.fixed}, at_rest=True)
-        if balance.holds(plant._vector(point), 1e-10):
+    if (
+        within
+        and tuple(point.outputs) == plant.outputs
+        and point.parameters.keys() <= plant.parameters.keys()
+    ):
+        if (fixed, there.parameters) != (
+            point.fixed,
+            point.parameters,
+        ) or not there._replaced <= point._replaced:
+            point = replace(point, fixed=Named(fixed), parameters=there.parameters, _replaced=there._replaced)
+        signals = {name: value for name, value in fixed.items() if name not in plant.parameters}
+        if balance_of(plant, {**point.outputs, **signals}, at_rest=True).holds(plant._vector(point), 1e-10):
             return point
-    return plant.trim(point.fixed, guess=point)
+    return plant.trim(fixed, guess=point)
 
 
 @dataclass(frozen=True)

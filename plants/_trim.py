@@ -31,11 +31,12 @@ def listed(values: Mapping[str, float]) -> str:
     return ", ".join(f"{name} = {value:.6g}" for name, value in values.items())
 
 
-def named_values(plant: Plant, given: Any, what: str) -> dict[str, float]:
+def named_values(plant: Plant, given: Any, what: str, *, parameters: bool = False) -> dict[str, float]:
     names, problems, values = list(dict.fromkeys(plant.inputs + plant.outputs + plant.states)), Problems(), {}
+    names += plant.parameters if parameters else ()
     for name, value in table(what, given).items():
-        if name in plant.parameters:
-            problems.append(f"{name} is a parameter, not a signal. Change it among the plant's parameters.")
+        if name in plant.parameters and not parameters:
+            problems.append(f"{name} is a parameter, not a signal. Set it among the point's fixed values.")
         elif name not in names:
             problems.append(unknown("signal", name, names))
         with problems.collect():
@@ -45,19 +46,24 @@ def named_values(plant: Plant, given: Any, what: str) -> dict[str, float]:
 
 
 class SteadyStates:
-    """The search for steady states with some signals fixed."""
+    """The search for steady states with some signals fixed, and perhaps some parameters changed."""
 
     def __init__(self, plant: Plant, fixed: Any, guess: Mapping[str, float] | OperatingPoint | None) -> None:
-        self.plant, self.fixed = plant, named_values(plant, fixed, "The fixed values")
+        self.given = named_values(plant, fixed, "The fixed values", parameters=True)
+        self.fixed = {name: value for name, value in self.given.items() if name not in plant.parameters}
+        self.plant = plant = plant._with(
+            {name: v for name, v in self.given.items() if name not in self.fixed}
+        )
         if isinstance(guess, OperatingPoint):
             guess = {**guess.states, **guess.inputs}
         self.asked = named_values(plant, guess, "guess")
         self.variables = plant.states + plant.inputs
         self.low, self.high = lows_and_highs({**plant.bounds, **plant.limits}, self.variables)
         if len(self.fixed) < len(plant.inputs):
+            besides = " besides its parameters" if self.given != self.fixed else ""
             raise MultiloopError(
                 f"A steady state needs as many fixed values as the plant has inputs ({len(plant.inputs)}), "
-                f"and has {len(self.fixed)}. Fix inputs ({', '.join(plant.inputs)}), "
+                f"and has {len(self.fixed)}{besides}. Fix inputs ({', '.join(plant.inputs)}), "
                 f"outputs ({', '.join(plant.outputs)}) or a mix."
             )
         self.start = self._start()
@@ -168,7 +174,7 @@ class SteadyStates:
             raise TrimError(self._none_found())
         if not inside:
             raise TrimError(
-                f"No steady state with {listed(self.fixed)} was found inside the limits: the one found would need "
+                f"No steady state with {listed(self.given)} was found inside the limits: the one found would need "
                 f"{self._outside(roots[0], self.variables)}. Choose another point, or widen the limits. "
                 "If the plant can rest there, give bounds or a guess for its states."
             )
@@ -187,7 +193,7 @@ class SteadyStates:
             remedy = "If a state integrates, as a pumped level does, fix that state and leave an input free."
         else:
             remedy = "The plant may not be able to rest there. If it can, give a guess closer to the answer."
-        return f"No steady state was found with {listed(self.fixed)}. {remedy}"
+        return f"No steady state was found with {listed(self.given)}. {remedy}"
 
     def followed(self) -> OperatingPoint | None:
         """The steady state that the guess leads to directly, if it is inside the limits."""
@@ -207,7 +213,7 @@ class SteadyStates:
             shown = [n for n in dict.fromkeys(self.plant.outputs + self.variables) if n not in self.fixed][:2]
             found = "; ".join(f"{listed({n: p[n] for n in shown})} ({p.stability})" for p in points[:7])
             warnings.warn(
-                f"With {listed(self.fixed)} the plant has {counted(len(points), 'steady state')}: {found}. "
+                f"With {listed(self.given)} the plant has {counted(len(points), 'steady state')}: {found}. "
                 f"The one with {listed({shown[0]: best[shown[0]]})} was taken. Choose one with a guess.",
                 MultiloopWarning,
                 stacklevel=3,
@@ -225,12 +231,14 @@ class SteadyStates:
         poles = eigenvalues(a) if np.isfinite(a).all() else np.zeros(count, complex)
         groups = ((plant.states, z), (plant.inputs, z[count:]), (plant.outputs, outputs))
         states, inputs, readings = (Named(zip(names, v.tolist(), strict=False)) for names, v in groups)
-        return OperatingPoint(states, inputs, readings, Named(self.fixed), frozen(poles))
+        return OperatingPoint(
+            states, inputs, readings, Named(self.given), frozen(poles), plant.parameters, plant._replaced
+        )
 
 
-def nearby_point(plant: Plant, point: OperatingPoint) -> OperatingPoint:
+def nearby_point(plant: Plant, point: OperatingPoint, parameters: Mapping[str, float]) -> OperatingPoint:
     """The steady state of a slightly different plant, by a short search that suits thousands of plants."""
-    search = SteadyStates(plant, point.fixed, point)
+    search = SteadyStates(plant, {**point.fixed, **parameters}, point)
     if not len(search.balance.free):
         return search.chosen()
     z = search.balance.solve(search.start)
@@ -238,10 +246,10 @@ def nearby_point(plant: Plant, point: OperatingPoint) -> OperatingPoint:
         starts = chain([search._relaxed()], search._scattered(search.start, 4))
         z = next((found for start in starts if (found := search.balance.solve(start, 40)) is not None), None)
     if z is None:
-        raise TrimError(f"No steady state was found with {listed(point.fixed)}.")
+        raise TrimError(f"No steady state was found with {listed(search.given)}.")
     if outside := search._outside(z, search.variables):
         raise TrimError(
-            f"There is no steady state with {listed(point.fixed)} inside the limits: it would need {outside}."
+            f"There is no steady state with {listed(search.given)} inside the limits: it would need {outside}."
         )
     return search._point(z)
 

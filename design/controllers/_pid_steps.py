@@ -12,6 +12,8 @@ from mimo._types import FloatArray
 SETTINGS, MEMORY = 12, 3
 # Entries of a loop's settings.
 ROW, COLUMN, BIAS, ORIGIN, LOW, HIGH, KC, RESET, DECAY, RATE, WEIGHT, DERIVATIVE_WEIGHT = range(SETTINGS)
+# What a schedule follows.
+BY_READING, BY_SETPOINT, BY_PARAMETER = range(3)
 
 
 @inlined
@@ -47,7 +49,12 @@ def scheduled_step(sample: Sample, settings: FloatArray, memory: FloatArray, inp
     """The settings are the signal, its values and the loops at each; the memory the loops', the blend and b·r − y."""
     signal, values, tables = piece(settings, 0), piece(settings, 1), piece(settings, 2)
     blend, errors = piece(memory, 1), piece(memory, 2)
-    value = sample.setpoints[int(signal[0])] if signal[1] else sample.measured[int(signal[0])]
+    if signal[1] == BY_PARAMETER:
+        value = sample.parameters[int(signal[0])]
+    else:
+        value = (
+            sample.setpoints[int(signal[0])] if signal[1] == BY_SETPOINT else sample.measured[int(signal[0])]
+        )
     below = 0
     while below < len(values) - 2 and value > values[below + 1]:
         below += 1

@@ -11,8 +11,15 @@ import numpy as np
 from design.controllers._base import Controller, Law, Setup
 from design.controllers._packing import packed
 from design.controllers._pid import PID
-from design.controllers._pid_steps import MEMORY, blended, scheduled_step
-from mimo._checks import choice, number, positions, table
+from design.controllers._pid_steps import (
+    BY_PARAMETER,
+    BY_READING,
+    BY_SETPOINT,
+    MEMORY,
+    blended,
+    scheduled_step,
+)
+from mimo._checks import choice, number, table
 from mimo._display import Printable, Table
 from mimo._errors import MultiloopError, Problems
 from mimo._types import Named
@@ -21,7 +28,7 @@ from plants import OperatingPoint
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Scheduled(Controller, Printable):
-    """PID settings that are blended between designs as one output moves.
+    """PID settings that are blended between designs as one output, or a parameter such as the feed, moves.
 
     Between two designs each setting is interpolated geometrically; past the ends it is held. The integral
     takes up each change of gain, so the inputs never jump for that reason.
@@ -29,9 +36,9 @@ class Scheduled(Controller, Printable):
     Parameters
     ----------
     designs
-        PID settings, or results of a tuning rule, by the value of that output. They share one pairing.
+        PID settings, or results of a tuning rule, by the value of that signal. They share one pairing.
     on
-        The output.
+        The output; or the parameter, which then counts as measured.
     by
         Whether its "measured" value or its "setpoint" chooses the settings. On a steep curve such as pH, a
         set-point step under the measured value kicks with the old gain; use "setpoint", or a set-point weight of 0.
@@ -76,13 +83,13 @@ class Scheduled(Controller, Printable):
         return next(iter(self.designs.values())).limits
 
     def at(self, where: float | OperatingPoint) -> PID:
-        """The settings at one value of the output, or at a steady state."""
+        """The settings at one value of the signal, or at a steady state."""
         values, pids = list(self.designs), list(self.designs.values())
-        place = float(
-            np.interp(
-                where[self.on] if isinstance(where, OperatingPoint) else where, values, range(len(values))
-            )
-        )
+        if isinstance(where, OperatingPoint):
+            where = where[
+                choice("output or parameter", self.on, [*where.outputs, *where.states, *where.parameters])
+            ]
+        place = float(np.interp(number(self.on, where), values, range(len(values))))
         below = min(int(place), len(values) - 2)
 
         def mixed(read: Any) -> Any:
@@ -107,7 +114,15 @@ class Scheduled(Controller, Printable):
     def law(self, setup: Setup) -> Law:
         """The loops of `PID`, on settings that are blended anew each sample."""
         tables, size = [pid._placed(setup) for pid in self.designs.values()], len(self.pairing)
-        signal = [*positions("output", [self.on], setup.plant.outputs), self.by == "setpoint"]
+        outputs, parameters = setup.plant.outputs, list(setup.plant.parameters)
+        if choice("output or parameter", self.on, [*outputs, *parameters]) in outputs:
+            signal = [outputs.index(self.on), BY_SETPOINT if self.by == "setpoint" else BY_READING]
+        elif self.by == "setpoint":
+            raise MultiloopError(
+                f"{self.on} is a parameter, and has no set point to schedule by. Leave `by` out."
+            )
+        else:
+            signal = [parameters.index(self.on), BY_PARAMETER]
         memory = packed(dict(enumerate([np.zeros(MEMORY * size), tables[0], np.zeros(size)])))
         return Law(scheduled_step, packed(dict(enumerate([signal, list(self.designs), tables]))), memory)
 

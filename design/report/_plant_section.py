@@ -36,7 +36,8 @@ def plant_blocks(result: StudyResult) -> Iterator[Any]:
     yield Table(["signal", "kind", "low limit", "high limit", *times], rows)
     if isinstance(plant, Plant):
         yield Heading("Operating points")
-        names = tuple(dict.fromkeys(plant.inputs + plant.outputs + plant.states[:12]))
+        changed = [name for name in plant.parameters if any(name in point.fixed for point in points.values())]
+        names = tuple(dict.fromkeys([*changed, *plant.inputs, *plant.outputs, *plant.states[:12]]))
         rows = [
             [name, *(point[signal] for signal in names), point.stability] for name, point in points.items()
         ]

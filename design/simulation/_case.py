@@ -13,7 +13,7 @@ from plants import LinearPlant, OperatingPoint, Plant
 
 @dataclass(frozen=True, eq=False)
 class Case:
-    """`noisy`, if not zero, is the sample at which the noise stops."""
+    """`noisy`, if not zero, is the sample at which the noise stops. The plant gets the start's parameters."""
 
     plant: Plant | LinearPlant
     controller: Controller
@@ -21,6 +21,10 @@ class Case:
     start: OperatingPoint
     linearized: bool = False
     noisy: int = 0
+
+    def __post_init__(self) -> None:
+        if isinstance(self.plant, Plant):
+            self.__dict__["plant"] = self.plant._with(self.start.parameters)
 
     def limits(self, name: str) -> tuple[float, float]:
         owners = (self.controller,) if self.linearized else (self.controller, self.plant)

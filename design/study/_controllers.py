@@ -99,7 +99,7 @@ def _optimal(
 
 
 def _scheduled(site: Site, on: str, by: str = "measured", pairing: Any = None, **keys: Any) -> Scheduled:
-    choice("output", on, site.plant.outputs)
+    choice("output or parameter", on, [*site.plant.outputs, *site.point.parameters])
     if "designs" in keys:
         if len(keys) > 1 or pairing:
             raise MultiloopError("designs names finished controllers. Leave out points, rule and pairing.")
@@ -129,10 +129,12 @@ def _scheduled(site: Site, on: str, by: str = "measured", pairing: Any = None, *
 def _linearizing(
     make: Callable[..., Linearizing], site: Site, parameters: Any = None, **keys: Any
 ) -> Linearizing:
-    model = site.plant
+    model, point = site.plant, site.point
     if parameters and isinstance(model, Plant):
         model = model.replace(parameters=parameters)
-    return make(model, site.point, **keys)
+        if disputed := {name: value for name, value in parameters.items() if name in point.fixed}:
+            point = model.trim({**point.fixed, **disputed}, guess=point)
+    return make(model, point, **keys)
 
 
 def _fuzzy(site: Site, train: str | None = None, passes: int = 20, **keys: Any) -> Any:

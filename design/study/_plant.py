@@ -111,6 +111,6 @@ def read_points(
                 )
             fixed = dict(values)
             guess = fixed.pop("guess") if isinstance(fixed.get("guess"), dict) else None
-            named_values(plant, fixed, "The point")
+            named_values(plant, fixed, "The point", parameters=True)
             points[name] = plant.trim(fixed, guess=guess) if sound else None
     return points

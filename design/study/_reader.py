@@ -31,7 +31,8 @@ from design.study._site import Site
 from design.study._tune import read_tune
 from design.verification._plan import Plan, Trial, misnamed
 from design.verification._requirement import Requirement
-from design.verification._uncertainty import Uncertainty, Variation
+from design.verification._uncertainty import Uncertainty
+from design.verification._variation import Variation
 from design.verification._verify import NO_UNCERTAINTY, only_point
 from mimo._checks import choice, positions
 from mimo._errors import MultiloopError, Problems, nearest
@@ -227,7 +228,8 @@ class StudyReader:
             return None
         with self.problems.collect("uncertainty"):
             if self.plant is not None and self.sound:
-                Variation(self.plant, Uncertainty(keys["parameters"], corners=keys.get("corners", False)))
+                ranges = Uncertainty(keys["parameters"], corners=keys.get("corners", False))
+                Variation(self.plant, ranges, {name: point for name, point in self.points.items() if point})
         with self.problems.collect("uncertainty"):
             return Uncertainty(**keys)
         return None

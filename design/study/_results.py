@@ -61,6 +61,7 @@ def results_of(result: StudyResult) -> dict[str, Any]:
 
 def _point(point: OperatingPoint, model: TransferMatrix | None) -> dict[str, Any]:
     found: dict[str, Any] = {"states": point.states, "inputs": point.inputs, "outputs": point.outputs}
+    found["parameters"] = point.parameters
     found |= {"stable": point.stable, "gain": model and model.gain, "pairings": []}
     found |= dict.fromkeys(("rga", "rnga", "poles", "zeros"))
     if model is not None:

@@ -18,7 +18,8 @@ from design.study._source import locate, read_toml
 from design.tuning.optimal._optimum import Optimum
 from design.verification._plan import Trial
 from design.verification._requirement import Requirement
-from design.verification._uncertainty import Uncertainty, Variation
+from design.verification._uncertainty import Uncertainty
+from design.verification._variation import Variation
 from design.verification._verify import Verification, verify
 from mimo import MultiloopError, MultiloopWarning, poles_and_zeros
 from mimo._checks import whole
@@ -27,7 +28,7 @@ from mimo._errors import quoted
 from mimo._pairing import objections_to
 from mimo._types import Named
 from plants import LinearPlant, OperatingPoint, Plant
-from plants._trim import listed, nearby_point
+from plants._trim import listed
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -80,17 +81,13 @@ class Study(Printable):
         """The study on one of its sampled plants alone, with the controllers as designed on the nominal one."""
         if self.uncertainty is None:
             raise MultiloopError("The study has no samples. Add an [uncertainty] table.")
-        variation = Variation(self.plant, self.uncertainty)
-        cases = variation.drawn()
-        values = cases[whole("The sample", index, 0, len(cases) - 1)]
-        plant, shown = variation.plant_at(values), listed(dict(zip(variation.names, values, strict=True)))
+        variation = Variation(self.plant, self.uncertainty, self.points)
+        samples = variation.drawn()
+        sample = samples[whole("The sample", index, 0, len(samples) - 1)]
+        plant, shown = variation.plant_at(sample), listed(variation.named(sample, None))
         starts = {trial.start for trial in self.scenarios.values()} | set(self.designed_at.values())
         starts |= {name for requirement in self.requirements for name in requirement._points}
-        points = {
-            n: nearby_point(plant, p) if isinstance(plant, Plant) else p
-            for n, p in self.points.items()
-            if n in starts
-        }
+        points = {name: variation.point_at(plant, sample, name) for name in self.points if name in starts}
         return replace(
             self,
             name=f"{self.name}-sample-{index}",

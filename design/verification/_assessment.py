@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -11,41 +12,76 @@ import mimo
 from design.controllers._scheduled import Scheduled
 from design.verification._requirement import LOOP_METRICS
 from mimo import DiskMargin, Integrity, LogModulus, LoopMargins, TransferMatrix
-from mimo._display import Printable
-from plants import LinearPlant, OperatingPoint, Plant
+from mimo._display import Printable, with_unit
+from plants import OperatingPoint
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Assessment(Printable):
-    """A linear controller on the plant's exact linear model at one point. Each part is computed when asked for."""
+    """A linear controller on the plant's exact linear model at one point. Each part is computed when asked for.
+
+    Attributes
+    ----------
+    model, controller
+        What is analysed.
+    sample_times
+        Those at which the controller is run. `sampled` holds the same analysis at each.
+    sample_time
+        None where the figures are those of the continuous loop.
+    """
 
     model: TransferMatrix
     controller: Any
+    sample_times: tuple[float, ...] = ()
+    sample_time: float | None = None
+
+    @cached_property
+    def sampled(self) -> Mapping[float, Assessment]:
+        """The exactly sampled loop, by sample time."""
+        return {each: Assessment(self.model, self.controller, sample_time=each) for each in self.sample_times}
 
     @cached_property
     def log_modulus(self) -> LogModulus:
         """The closed-loop log modulus, with the Nyquist test."""
-        return mimo.log_modulus(self.model, self.controller)
+        return mimo.log_modulus(self.model, self.controller, sample_time=self.sample_time)
 
     @cached_property
     def disk_margin(self) -> DiskMargin:
         """The multiloop disk margin."""
-        return mimo.disk_margin(self.model, self.controller)
+        return mimo.disk_margin(self.model, self.controller, sample_time=self.sample_time)
 
     @property
     def stable(self) -> bool:
-        """Whether the closed loop is stable."""
-        return self.log_modulus.stable
+        """Whether the closed loop is stable, both as it stands and at each of its sample times."""
+        return self._instability is None
 
     @cached_property
     def margins(self) -> LoopMargins:
         """Each loop's margins with the others closed."""
-        return mimo.loop_margins(self.model, self.controller)
+        return mimo.loop_margins(self.model, self.controller, sample_time=self.sample_time)
 
     @cached_property
     def integrity(self) -> Integrity:
         """Stability with loops in manual."""
-        return mimo.integrity(self.model, self.controller)
+        return mimo.integrity(self.model, self.controller, sample_time=self.sample_time)
+
+    @property
+    def _forms(self) -> list[Assessment]:
+        return [self, *self.sampled.values()]
+
+    @property
+    def _instability(self) -> Assessment | None:
+        """The first form of the loop that is not stable."""
+        return next((form for form in self._forms if not form.log_modulus.stable), None)
+
+    @property
+    def _sampling(self) -> str:
+        """For the end of a sentence; empty for the continuous loop."""
+        return (
+            f" when sampled every {with_unit(self.sample_time, self.model.time_unit)}"
+            if self.sample_time
+            else ""
+        )
 
     def _figure(self, metric: str, output: str | None = None) -> float | bool:
         """A margin of single loops is that of `output`, or else the worst."""
@@ -57,20 +93,21 @@ class Assessment(Printable):
         if metric == "disk_margin":
             return self.disk_margin.margin
         if metric == "integrity":
-            return self.integrity.holds
+            return all(form.integrity.holds for form in self._forms)
         return self.log_modulus.peak if metric == "log_modulus" else self.stable
 
     def _describe(self) -> list[str]:
-        return self.log_modulus._describe() + (self.disk_margin._describe()[:1] if self.stable else [])
+        found = self.log_modulus._describe()
+        if self.log_modulus.stable:
+            found += self.disk_margin._describe()[:1]
+            found += [line for form in self.sampled.values() for line in form._describe()]
+        return found
 
 
-def assessment_of(model: TransferMatrix, point: OperatingPoint, controller: Any) -> Assessment:
+def assessment_of(
+    model: TransferMatrix, point: OperatingPoint, controller: Any, sample_times: tuple[float, ...]
+) -> Assessment:
     """A schedule is judged with the settings that it has at the point."""
-    return Assessment(model, controller.at(point) if isinstance(controller, Scheduled) else controller)
-
-
-def assessment_at(plant: Plant | LinearPlant, point: OperatingPoint, controller: Any) -> Assessment | None:
-    try:
-        return assessment_of(plant.linearize(point), point, controller)
-    except mimo.MultiloopError:
-        return None
+    return Assessment(
+        model, controller.at(point) if isinstance(controller, Scheduled) else controller, sample_times
+    )

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 from design.simulation._run import Run
 from design.verification._assessment import Assessment
 from design.verification._plan import Subject
 from design.verification._requirement import Check, within
+from mimo._display import cell
 
 
 def check_run(subject: Subject, run: Run) -> Check:
@@ -24,13 +26,22 @@ def check_design(subject: Subject, assessment: Assessment | None) -> Check:
     if assessment is None:
         return Check(*subject, None, False, "the plant has no linear model there")
     value = assessment._figure(subject.metric, subject.signal)
-    if not assessment.stable:
-        return Check(*subject, value if math.isfinite(value) else None, False, "not stable")
-    if subject.metric == "integrity" and not value:
+    if unstable := assessment._instability:
         return Check(
-            *subject,
-            False,
-            False,
-            f"not stable with {', '.join(next(iter(assessment.integrity.failures)))} in manual",
+            *subject, value if math.isfinite(value) else None, False, f"not stable{unstable._sampling}"
         )
+    if subject.metric == "integrity" and not value:
+        form = next(form for form in assessment._forms if not form.integrity.holds)
+        loops = ", ".join(next(iter(form.integrity.failures)))
+        return Check(*subject, False, False, f"not stable with {loops} in manual{form._sampling}")
     return Check(*subject, value, within(value, subject.bound, subject.limit))
+
+
+def with_sampled_figures(check: Check, assessment: Assessment | None) -> Check:
+    """A bound is held against the continuous figure. The sampled ones stand beside it."""
+    if assessment is None or check.bound == "is" or check.note:
+        return check
+    forms = assessment.sampled.values()
+    return replace(
+        check, note="; ".join(cell(f._figure(check.metric, check.signal)) + f._sampling for f in forms)
+    )

@@ -56,8 +56,18 @@ class Plan:
             for controller in trial.controllers or ()
         ]
 
+    def start_name(self, scenario: str) -> str:
+        return str(self.trials[scenario].start)
+
     def start(self, scenario: str) -> OperatingPoint:
-        return self.points[str(self.trials[scenario].start)]
+        return self.points[self.start_name(scenario)]
+
+    def sample_times(self, controller: str) -> tuple[float, ...]:
+        """Those at which it is run, the longest first."""
+        found = {
+            self.trials[scenario].scenario.sample_time for name, scenario in self.pairs if name == controller
+        }
+        return tuple(sorted(found, reverse=True))
 
     def subjects(self) -> Iterator[Subject]:
         for index, requirement in enumerate(self.requirements):

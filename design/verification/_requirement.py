@@ -36,7 +36,8 @@ class Requirement:
     status
         The status that the run must have, usually "settled".
     stable, integrity
-        Whether the linear closed loop must be stable; and stay so with any loops in manual.
+        Whether the linear closed loop must be stable; and stay so with any loops in manual. Both must hold at
+        each sample time that the controller is run at, too. Bounds on margins apply to the continuous loop.
     share
         Under uncertainty: the share of the sampled plants on which it must hold, such as 0.99. Without one, it
         must hold on the nominal plant and on every sample.
@@ -130,7 +131,7 @@ class Check:
     value, passed
         What was found; None if the figure has no value.
     note
-        Why it fails, where the value does not say.
+        Why it fails, where the value does not say. For a margin, its value in the sampled loop.
     """
 
     requirement: int

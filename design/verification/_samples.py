@@ -13,15 +13,14 @@ from design.simulation._case import Case
 from design.simulation._run import Run
 from design.simulation._simulate import run_case
 from design.simulation._status import SETTLED
-from design.verification._assessment import assessment_at
+from design.verification._assessment import Assessment, assessment_of
 from design.verification._checks import check_design, check_run
 from design.verification._plan import Plan, Subject
 from design.verification._requirement import Check
-from design.verification._uncertainty import Variation
+from design.verification._variation import Variation
 from mimo import MultiloopError
 from mimo._types import BoolArray, FloatArray
 from plants import LinearPlant, OperatingPoint, Plant
-from plants._trim import nearby_point
 
 BINS = 600
 NO_RUN = "no run"
@@ -69,28 +68,28 @@ class SampleJob:
     def groups(self) -> list[Group]:
         return list(dict.fromkeys(map(group_of, self.subjects)))
 
-    def point(self, plant: Plant | LinearPlant, name: str) -> OperatingPoint:
-        return nearby_point(plant, self.plan.points[name]) if isinstance(plant, Plant) else plant.trim()
-
     def run(self, plant: Plant | LinearPlant, point: OperatingPoint, pair: tuple[str, str]) -> Run:
         return run_case(
             Case(plant, self.plan.controllers[pair[0]], self.plan.trials[pair[1]].scenario, point)
         )
 
-    def failure(self, group: Group, values: FloatArray) -> str:
+    def replay(self, sample: FloatArray, pair: tuple[str, str]) -> Run:
+        plant = self.variation.plant_at(sample)
+        return self.run(plant, self.variation.point_at(plant, sample, self.plan.start_name(pair[1])), pair)
+
+    def failure(self, group: Group, sample: FloatArray) -> str:
         """Why one sampled plant fails one requirement, with the numbers."""
         _, controller, scenario, place = group
-        plant, subjects = self.variation.plant_at(values), [s for s in self.subjects if group_of(s) == group]
+        subjects = [s for s in self.subjects if group_of(s) == group]
         try:
             if scenario is None:
-                assessment = assessment_at(
-                    plant, self.point(plant, str(place)), self.plan.controllers[controller]
+                plant = self.variation.plant_at(sample)
+                assessment = self._assessment(
+                    plant, self.variation.point_at(plant, sample, str(place)), controller
                 )
                 checks = [check_design(subject, assessment) for subject in subjects]
             else:
-                run = self.run(
-                    plant, self.point(plant, str(self.plan.trials[scenario].start)), (controller, scenario)
-                )
+                run = self.replay(sample, (controller, scenario))
                 checks = [check_run(subject, run) for subject in subjects]
         except MultiloopError as error:
             return str(error).rstrip(".")
@@ -104,27 +103,38 @@ class SampleJob:
                 [NO_RUN] * count, np.zeros(count, bool), np.full(count, np.inf), empty, -empty
             )
         batch = Batch(np.zeros((count, len(self.groups)), bool), tallies)
-        for index, values in enumerate(samples):
-            self._sample(self.variation.plant_at(values), index, batch)
+        for index, sample in enumerate(samples):
+            self._sample(sample, index, batch)
         return batch
 
-    def _sample(self, plant: Plant | LinearPlant, index: int, batch: Batch) -> None:
-        points, checks, assessed = {}, list[Check](), dict[Any, Any]()
+    def _assessment(
+        self, plant: Plant | LinearPlant, point: OperatingPoint, controller: str
+    ) -> Assessment | None:
+        try:
+            model = plant.linearize(point)
+        except MultiloopError:
+            return None
+        return assessment_of(
+            model, point, self.plan.controllers[controller], self.plan.sample_times(controller)
+        )
+
+    def _sample(self, sample: FloatArray, index: int, batch: Batch) -> None:
+        plant, points, checks, assessed = self.variation.plant_at(sample), {}, list[Check](), dict[Any, Any]()
         for name in {str(trial.start) for trial in self.plan.trials.values()} | {
             s.point for s in self.subjects if s.point
         }:
             try:
-                points[name] = self.point(plant, name)
+                points[name] = self.variation.point_at(plant, sample, name)
             except MultiloopError:
                 continue
         for subject in (s for s in self.subjects if s.point):
             key = (subject.controller, str(subject.point))
             if key not in assessed:
                 point = points.get(key[1])
-                assessed[key] = point and assessment_at(plant, point, self.plan.controllers[key[0]])
+                assessed[key] = point and self._assessment(plant, point, key[0])
             checks.append(check_design(subject, assessed[key]))
         for pair, tally in batch.tallies.items():
-            start = points.get(str(self.plan.trials[pair[1]].start))
+            start = points.get(self.plan.start_name(pair[1]))
             try:
                 run = start and self.run(plant, start, pair)
             except MultiloopError:

@@ -15,7 +15,7 @@ from design.simulation._run import Run
 from design.verification._plan import Plan
 from design.verification._requirement import Check
 from design.verification._samples import NO_RUN, Group, SampleJob, Tally, bin_starts
-from design.verification._uncertainty import Variation
+from design.verification._variation import Variation
 from mimo._checks import whole
 from mimo._display import Printable, Table
 from mimo._errors import MultiloopError
@@ -40,7 +40,8 @@ class Sweep(Printable):
     outcomes, statuses
         For each case, whether it passed, and its run's status; "no run" where it has no steady state.
     parameters
-        Each varied quantity's value in each case. For a matrix these are factors on the nominal values.
+        Each varied quantity's value in each case, at the scenario's start. For a matrix these are factors on
+        the nominal values.
     time, envelope
         For each output and input, the lowest and the highest value of all runs that did not diverge.
     nominal
@@ -57,6 +58,7 @@ class Sweep(Printable):
     _badness: FloatArray
     _job: SampleJob
     _pair: tuple[str, str]
+    _drawn: FloatArray
 
     @property
     def passed(self) -> int:
@@ -111,10 +113,8 @@ class Sweep(Printable):
 
     def replay(self, index: int) -> Run:
         """Run one case again, alone, with its full traces. It raises if that plant has no steady state."""
-        plant = self._job.variation.plant_at(np.array(list(self.case(index).values())))
-        return self._job.run(
-            plant, self._job.point(plant, str(self._job.plan.trials[self._pair[1]].start)), self._pair
-        )
+        whole("The sample", index, 0, len(self.outcomes) - 1)
+        return self._job.replay(self._drawn[index], self._pair)
 
     def plot(self) -> Figure:
         """The envelope of the responses, with the nominal run and the worst."""
@@ -176,25 +176,22 @@ def swept(
                 np.maximum(kept[0].highs, tally.highs, out=kept[0].highs)
                 kept.append(tally._replace(lows=kept[0].lows, highs=kept[0].highs))
             advance(len(batch.held))
-    parameters, samples = (
-        Named(zip(variation.names, frozen(cases.T), strict=True)),
-        variation.uncertainty.samples,
-    )
-    sweeps = {}
+    samples, sweeps = variation.uncertainty.samples, {}
     for pair, kept in tallies.items():
-        scenario = plan.trials[pair[1]].scenario
+        scenario, values = plan.trials[pair[1]].scenario, variation.values(cases, plan.start_name(pair[1]))
         edges = (frozen(np.where(np.isfinite(side), side, np.nan)) for side in (kept[0].lows, kept[0].highs))
         sweeps[pair] = Sweep(
             samples,
             frozen(np.concatenate([tally.passed for tally in kept])),
             tuple(status for tally in kept for status in tally.statuses),
-            parameters,
+            Named(zip(variation.names, frozen(values.T), strict=True)),
             frozen(bin_starts(scenario.samples) * scenario.sample_time),
             Named(zip(plan.plant.outputs + plan.plant.inputs, zip(*edges, strict=True), strict=True)),
             runs[pair],
             np.concatenate([tally.badness for tally in kept]),
             job,
             pair,
+            cases,
         )
     return sweeps, [
         _share_check(job, group, column, cases, sweeps.get((group[1], str(group[2]))))
@@ -210,7 +207,7 @@ def _share_check(
     share, failed, note = float(counted.mean()), np.flatnonzero(~counted), ""
     if len(failed):
         worst = int(failed[sweep._badness[failed].argmax() if sweep else 0])
-        values = listed(dict(zip(job.variation.names, cases[worst], strict=True)))
+        values = listed(job.variation.named(cases[worst], group[3] or job.plan.start_name(str(group[2]))))
         note = f"{len(failed)} of {len(counted)} fail; sample {worst}: {job.failure(group, cases[worst])}; at {values}"
     return Check(
         group[0],

@@ -21,7 +21,8 @@ from design.verification._plan import Plan, Trial, is_linear
 from design.verification._requirement import Check, Requirement
 from design.verification._samples import NO_RUN
 from design.verification._sweep import Sweep, swept
-from design.verification._uncertainty import Uncertainty, Variation
+from design.verification._uncertainty import Uncertainty
+from design.verification._variation import Variation
 from mimo import TransferMatrix
 from mimo._checks import choice, positions, table
 from mimo._display import Printable, Table, counted, with_unit
@@ -198,7 +199,7 @@ def verify(
     """
     controllers = controllers if isinstance(controllers, Mapping) else {"controller": controllers}
     plan = _planned(as_plant(plant), controllers, scenarios, requirements, start, points, designed_at)
-    variation = None if uncertainty is None else Variation(plan.plant, uncertainty)
+    variation = None if uncertainty is None else Variation(plan.plant, uncertainty, plan.points)
     if variation is None and any(requirement.share for requirement in plan.requirements):
         raise MultiloopError(NO_UNCERTAINTY)
     problems, runs, models = Problems(), {}, {}
@@ -216,7 +217,7 @@ def verify(
         (
             name,
             Named(
-                (point, assessment_of(model, plan.points[point], controller))
+                (point, assessment_of(model, plan.points[point], controller, plan.sample_times(name)))
                 for point, model in models.items()
             ),
         )

@@ -106,9 +106,9 @@ class Linearizing(Controller, Printable):
                 "The plant is not square. Give a pairing, to choose as many inputs as outputs."
             )
         values, problems = self.__dict__, Problems()
-        values.update(
-            model=model, point=model._own(point), method=law, pairing=pairing and check_pairing(pairing)
-        )
+        point = model._own(point, as_model=True)
+        model = model._with(point.parameters)
+        values.update(model=model, point=point, method=law, pairing=pairing and check_pairing(pairing))
         outputs = list(pairing or model.outputs)
         with problems.collect():
             values["time_constants"] = per_loop("time_constants", time_constants, outputs, positive)

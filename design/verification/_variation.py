@@ -1,0 +1,138 @@
+"""An uncertainty laid out for one plant, and the plants that it could be."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import replace
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from design.verification._uncertainty import Uncertainty, fraction_of
+from design.verification._varied_matrix import KINDS, VariedMatrix
+from mimo._checks import interval
+from mimo._errors import MultiloopError, Problems, quoted, unknown
+from mimo._types import FloatArray
+from plants import LinearPlant, OperatingPoint, Plant
+from plants._carried import set_by
+from plants._trim import nearby_point
+
+_MOST_CORNERS = 12
+Ranges = dict[str, tuple[float, float]]
+
+
+class Variation:
+    """A sample says where each quantity lies in its range, from 0 to 1, in the order of their names.
+
+    A fraction is taken of the value at each point, so the ranges can differ from point to point.
+    """
+
+    def __init__(
+        self, plant: Plant | LinearPlant, uncertainty: Uncertainty, points: Mapping[str, OperatingPoint]
+    ) -> None:
+        if not isinstance(uncertainty, Uncertainty):
+            raise MultiloopError(f"Expected a design.Uncertainty, not {quoted(uncertainty)}.")
+        self.plant, self.uncertainty, self.points, problems = plant, uncertainty, points, Problems()
+        self.instruments = {
+            f"{name}.{key}": (kind, name, key)
+            for kind in ("sensors", "actuators")
+            for name, fitted in getattr(plant, kind).items()
+            for key in ("delay", "lag")
+            if getattr(fitted, key)
+        }
+        asked, self.matrix = dict(uncertainty.parameters), None
+        if isinstance(plant, LinearPlant) and (kinds := {k: asked.pop(k) for k in KINDS if k in asked}):
+            with problems.collect():
+                self.matrix = VariedMatrix(plant.matrix, kinds)
+        # None stands for the plant's own values.
+        self.ranges: dict[str | None, Ranges] = {
+            place: dict(self.matrix.ranges) if self.matrix else {} for place in (None, *points)
+        }
+        for name, given in asked.items():
+            with problems.collect(f"parameters.{name}"):
+                for place, span in self._spans(name, given).items():
+                    self.ranges[place][name] = span
+        self.names = sorted(self.ranges[None])
+        if uncertainty.corners and len(self.names) > _MOST_CORNERS:
+            problems.append(
+                f"{len(self.names)} things vary, and corners has a limit of {_MOST_CORNERS}. Use samples alone."
+            )
+        problems.raise_if_any()
+
+    def _spans(self, name: str, given: Any) -> dict[str | None, tuple[float, float]]:
+        plant, own = self.plant, dict(self.plant.parameters) if isinstance(self.plant, Plant) else {}
+        for key, (kind, signal, what) in self.instruments.items():
+            own[key] = getattr(getattr(plant, kind)[signal], what)
+        if name not in own:
+            raise MultiloopError(
+                unknown("parameter", name, [*(() if isinstance(plant, Plant) else KINDS), *own])
+            )
+        centres: dict[str | None, float] = {None: own[name]}
+        centres |= {place: point.parameters.get(name, own[name]) for place, point in self.points.items()}
+        if not isinstance(given, (list, tuple)):
+            if not any(centres.values()):
+                raise MultiloopError("Its value is zero, so a fraction of it is too. Give [low, high].")
+            share = fraction_of(given)
+            return {place: (at - abs(at) * share, at + abs(at) * share) for place, at in centres.items()}
+        low, high = interval("The range", given)
+        if not np.isfinite(high - low) or (name in self.instruments and low < 0):
+            raise MultiloopError("The range must be finite, and not negative for a time.")
+        for place, at in centres.items():
+            if at != own[name] and not low <= at <= high:
+                raise MultiloopError(
+                    f"The point {place!r} sets it to {at:g}, which the range from {low:g} to {high:g} would replace. "
+                    "Give a fraction, which is taken of each point's own value."
+                )
+        return dict.fromkeys(centres, (low, high))
+
+    def drawn(self) -> FloatArray:
+        """Samples by quantities, and then any corners."""
+        from scipy.stats import qmc
+
+        asked, size = self.uncertainty, len(self.names)
+        if not size:
+            raise MultiloopError(
+                "Nothing varies: the matrix has none of what the uncertainty names. Name its gain."
+            )
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "The balance properties")
+            engine = (qmc.Sobol if asked.method == "sobol" else qmc.LatinHypercube)(
+                size, rng=np.random.default_rng(asked.seed)
+            )
+            samples = engine.random(asked.samples) if asked.samples else np.zeros((0, size))
+        return np.vstack([samples, list(product((0, 1), repeat=size))]) if asked.corners else samples
+
+    def values(self, samples: FloatArray, place: str | None) -> FloatArray:
+        """The quantities themselves, at one point."""
+        low, high = np.array([self.ranges[place][name] for name in self.names]).T
+        return low + samples * (high - low)
+
+    def named(self, sample: FloatArray, place: str | None) -> dict[str, float]:
+        return dict(zip(self.names, self.values(sample, place).tolist(), strict=True))
+
+    def plant_at(self, sample: FloatArray) -> Plant | LinearPlant:
+        plant, values, changes = self.plant, self.named(sample, None), dict[str, Any]()
+        for name, value in values.items():
+            if name in self.instruments:
+                kind, signal, key = self.instruments[name]
+                fitted = changes.setdefault(kind, dict(getattr(plant, kind)))
+                fitted[signal] = replace(fitted[signal], **{key: value})
+            elif isinstance(plant, Plant):
+                changes.setdefault("parameters", {})[name] = value
+        if self.matrix and self.matrix.ranges:
+            fittings: dict[str, Any] = {
+                key: getattr(plant, key) for key in ("limits", "sensors", "actuators")
+            }
+            plant = LinearPlant(self.matrix.at(values), **fittings)
+        return plant.replace(**changes)
+
+    def point_at(self, plant: Plant | LinearPlant, sample: FloatArray, place: str) -> OperatingPoint:
+        """The steady state of a sampled plant that stands for one of the nominal points."""
+        if isinstance(plant, LinearPlant):
+            return plant.trim()
+        point, values = self.points[place], self.named(sample, place)
+        return nearby_point(
+            plant, point, {name: values.get(name, at) for name, at in set_by(point, plant).items()}
+        )
