@@ -3,11 +3,23 @@
 from __future__ import annotations
 
 import sys
+import threading
+from collections.abc import Callable
+from functools import partial
 from numbers import Real
 from typing import Any
 
 from mimo._checks import positions, table
 from mimo._errors import MultiloopError, quoted
+from mimo._types import FloatArray
+
+# python-control stores each call's parameters on the system, and on subsystems that other systems may share.
+_lock = threading.RLock()
+
+
+def _call(method: Callable[..., Any], x: FloatArray, u: FloatArray, parameters: dict[str, float]) -> Any:
+    with _lock:
+        return method(0.0, x, u, parameters)
 
 
 def is_nonlinear_system(candidate: object) -> bool:
@@ -35,10 +47,9 @@ def control_arguments(system: Any, options: dict[str, Any]) -> dict[str, Any]:
     }
     changed = table("parameters", options.get("parameters"))
     positions("parameter", changed, list(numeric))
-    # python-control stores the parameters on the system for each call, so these are not for threads.
     return {
-        "rates": lambda x, u, p: system.dynamics(0.0, x, u, p),
-        "readings": lambda x, u, p: system.output(0.0, x, u, p),
+        "rates": partial(_call, system.dynamics),
+        "readings": partial(_call, system.output),
         "states": system.state_labels,
         "inputs": system.input_labels,
         "outputs": system.output_labels,
