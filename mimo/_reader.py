@@ -20,7 +20,7 @@ _ONE: Delayed = {0.0: Rational(1.0)}
 
 
 def read_transfer_function(text: str) -> Delayed:
-    tree = parse(text, ["exp"], delays=True)
+    tree = parse(text, ["exp"], ["s", "e"], delays=True)
     _refuse_flattened_delay(tree, text)
     terms = _value(tree, text)
     if any(delay < 0 for delay in terms):

@@ -10,7 +10,7 @@ from typing import Literal, NamedTuple
 
 from mimo._checks import MAX_CHARACTERS, MAX_NESTING
 from mimo._display import printable
-from mimo._errors import MultiloopError
+from mimo._errors import MultiloopError, nearest, quoted
 
 _SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹⁻"
 NAME = rf"[^\W\d{_SUPERSCRIPTS}][^\W{_SUPERSCRIPTS}]*"
@@ -58,8 +58,10 @@ def error_at(text: str, position: int, message: str) -> ExpressionError:
     return ExpressionError(f"{message} (column {position + 1})\n    {shown}\n    {' ' * (position - first)}^")
 
 
-def parse(text: str, functions: Collection[str], *, start: int = 0, delays: bool = False) -> Node:
-    """The tree of `text[start:]`.
+def parse(
+    text: str, functions: Collection[str], names: Collection[str], *, start: int = 0, delays: bool = False
+) -> Node:
+    """The tree of `text[start:]`. `names` are the quantities, which multiply a bracket that follows them.
 
     With `delays`, an exponential after a quotient, as in `1/(s+1) exp(-s)`, multiplies it:
     the other reading would be a prediction.
@@ -68,12 +70,14 @@ def parse(text: str, functions: Collection[str], *, start: int = 0, delays: bool
         raise ExpressionError(
             f"The expression has {len(text):,} characters; the limit is {MAX_CHARACTERS:,}. Split it up."
         )
-    return _Parser(text, functions, start, delays).whole()
+    return _Parser(text, functions, names, start, delays).whole()
 
 
 class _Parser:
-    def __init__(self, text: str, functions: Collection[str], start: int, delays: bool) -> None:
-        self.text, self.functions, self.delays = text, functions, delays
+    def __init__(
+        self, text: str, functions: Collection[str], names: Collection[str], start: int, delays: bool
+    ) -> None:
+        self.text, self.functions, self.names, self.delays = text, functions, names, delays
         matches = _TOKEN.finditer(text.translate(_PLAIN), start)
         self.tokens = [_Token(match.lastgroup or "", match[0], match.start()) for match in matches]
         self.tokens.append(_Token("end", "", len(text)))
@@ -177,13 +181,48 @@ class _Parser:
             raise error_at(self.text, start, "This number is too large. Use larger units.")
         return Node("number", start, digits)
 
+    def bracketed(self) -> list[_Token]:
+        """The tokens from the next one, which opens a bracket, to the one that closes it."""
+        depth = 0
+        for last in range(self.index, len(self.tokens)):
+            depth += (self.tokens[last].text in _CLOSING) - (self.tokens[last].text in _CLOSING.values())
+            if not depth:
+                break
+        return self.tokens[self.index : last + 1]
+
+    def check_factor(self, name: _Token) -> None:
+        """A name before a bracket multiplies it, unless the two look like a call or an index."""
+        opening, *inside, closing = self.bracketed()
+        if name.text not in self.names:
+            if opening.text != "(":
+                return
+            match = nearest(name.text, [*self.functions, *self.names])
+            hint = f" Did you mean {match!r}?" if match else ""
+            known = f"The functions are: {', '.join(sorted(self.functions))}."
+            raise error_at(self.text, name.start, f"Unknown function {quoted(name.text)}.{hint} {known}")
+        if closing.text != _CLOSING[opening.text]:
+            return
+        kinds, texts = [token.kind for token in inside], {token.text for token in inside}
+        is_index = opening.text == "[" and "name" not in kinds
+        is_call = "," in texts and "name" in kinds and texts.isdisjoint(self.functions)
+        if kinds in (["name"], ["number"]) or is_index or is_call:
+            other = "an entry of a list" if opening.text == "[" else "a function"
+            message = (
+                f"{self.text[name.start : closing.start + 1][:60]} reads two ways: as a product, or as {other}, which "
+                f"{name.text} is not. Write {name.text} alone for its value, or {name.text}* for the product."
+            )
+            raise error_at(self.text, name.start, message)
+
     def atom(self) -> Node:
         token = self.next
         if token.kind == "number":
             return self.number(self.take().text, token.start)
         if token.kind == "name":
             self.take()
-            if token.text not in self.functions or self.next.text not in _CLOSING:
+            if self.next.text not in _CLOSING:
+                return Node("name", token.start, token.text)
+            if token.text not in self.functions:
+                self.check_factor(token)
                 return Node("name", token.start, token.text)
         elif token.text not in _CLOSING:
             raise self.unexpected("a number, a name or an opening bracket")

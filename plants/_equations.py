@@ -79,7 +79,12 @@ def read_equations(
     sides, mentioned = {}, set()
     for name, line in lines.items():
         with problems.collect(f"Line {line.number}"):
-            tree = parse(line.text, FUNCTIONS.keys() - symbols.keys(), start=line.text.index("=") + 1)
+            tree = parse(
+                line.text,
+                FUNCTIONS.keys() - symbols.keys(),
+                {*symbols, "pi", "e", "t"},
+                start=line.text.index("=") + 1,
+            )
             found = {node.text: node for node in tree.walk() if node.kind == "name" and node.text != "e"}
             mentioned |= {node.text for node in tree.walk()}
             before = len(problems)
