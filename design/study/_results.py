@@ -121,6 +121,7 @@ def _origin(made: Any) -> dict[str, Any]:
             "reference": made.base_rule,
             "horizon": made.horizon,
             "limits": made.limits,
+            "lost_integrity": made.lost_integrity,
         }
     if isinstance(made, Evolution):
         return {

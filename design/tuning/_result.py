@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -41,6 +41,8 @@ class Tuning(Printable):
         The closed-loop log modulus of all loops together, with the Nyquist test.
     limit
         The peak that it is held against, in dB.
+    notes
+        Any choice that was made on the user's behalf, and what the design gives up.
     """
 
     rule: str
@@ -52,6 +54,7 @@ class Tuning(Printable):
     model: TransferMatrix
     log_modulus: LogModulus
     limit: float
+    notes: tuple[str, ...] = field(default=(), kw_only=True)
 
     @property
     def pairing(self) -> Mapping[str, str]:
@@ -117,4 +120,4 @@ class Tuning(Printable):
         )
 
     def _remarks(self) -> list[str | Table]:
-        return self.controller.decoupler._describe() if self.controller.decoupler else []
+        return [*(self.controller.decoupler._describe() if self.controller.decoupler else []), *self.notes]

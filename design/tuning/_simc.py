@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +14,7 @@ from design.controllers._loops import PerLoop, per_loop
 from design.controllers._pid import PID
 from design.tuning._reduction import Reduced, reduced
 from design.tuning._result import Tuning
-from design.tuning._task import Task
+from design.tuning._task import NotedWarning, Task
 from mimo import TransferMatrix
 from mimo._checks import choice, positive
 from mimo._errors import MultiloopError, Problems
@@ -33,7 +35,8 @@ def simc(
     """Tune each loop alone by the SIMC rules (Skogestad 2003), which need no ultimate point.
 
     The element is reduced to k·exp(−θs)/(τs + 1) by the half rule. Then Kc = τ/(k(τc + θ)) and
-    Ti = min(τ, 4(τc + θ)). PID keeps a second lag and cancels it with the derivative.
+    Ti = min(τ, 4(τc + θ)). PID keeps a second lag and cancels it with the derivative; where there is none,
+    the result notes that it gives PI.
     The rule ignores interaction: check `.stable`, or detune with `blt(..., base="simc")`.
 
     Parameters
@@ -47,7 +50,16 @@ def simc(
         need be until the loop alone has a peak sensitivity of at most 2 on the full element.
     """
     task = Task.of(model, pairing, decoupler)
-    return task.undetuned(NAME, simc_settings(task, terms, tau_c))
+    pid = simc_settings(task, terms, tau_c)
+    notes = tuple(
+        f"Loop {name} gets PI, not PID: its element reduces to one lag with dead time, which leaves SIMC no second "
+        "lag for a derivative to cancel."
+        for name, td in zip(task.pairing, pid.td, strict=True)
+        if terms == "pid" and not td
+    )
+    for note in notes:
+        warnings.warn(note, NotedWarning, stacklevel=2)
+    return replace(task.undetuned(NAME, pid), notes=notes)
 
 
 def simc_settings(task: Task, terms: str, tau_c: PerLoop | None) -> PID:

@@ -23,9 +23,11 @@ from design.tuning.optimal._start import (
     unlimited_loops,
 )
 from mimo import MultiloopError
+from mimo._errors import Problems
 from mimo._types import BoolArray, FloatArray
 
 _RANGE = 1e3
+_FAR_MORE, _NO_DIFFERENCE = 30, 0.03
 _ASK_FOR_CAP = (
     "Nothing in this model limits the gain of {}: more would always be better. Give max_gain, the most that "
     "noise and the valves allow, or declare the sensors' delay or lag."
@@ -46,6 +48,11 @@ class Design:
         horizon: float | None,
     ) -> None:
         self.task, self.tests, self.terms, self.notes = task, tests, 2 + derivative, list[str]()
+        Problems(
+            f"Loop {output} <- {name}: the input has no effect on the output. Pair this output with another input."
+            for output, name in task.pairing.items()
+            if not task.apparent._alone(output, name)._dynamics.parts
+        ).raise_if_any()
         free = unlimited_loops(task, derivative) & np.isinf(largest)
         if free.all():
             raise MultiloopError(_ASK_FOR_CAP.format(", ".join(task.pairing)))
@@ -172,10 +179,26 @@ class Design:
         if best is self.start:
             self.notes.append("The search found nothing better than its start within these limits.")
         runaway = np.isinf(self.largest) & (np.abs(best.kc) > 0.9 * _RANGE * np.abs(self.start.kc))
+        runaway |= [np.isinf(cap) and self._unlimited(best, k) for k, cap in enumerate(self.largest)]
         if runaway.any():
             raise MultiloopError(_ASK_FOR_CAP.format(", ".join(np.array(list(best.pairing))[runaway])))
         self._note_sacrifices(best)
         return best
+
+    def _unlimited(self, best: PID, loop: int) -> bool:
+        """Whether far more gain in one loop would cost nothing, so that only the search's patience has set it."""
+        if self.task.ultimate[loop] or self.task.apparent._dynamics.first_delays[loop, loop]:
+            return False
+        hotter = best.replace(kc=best.kc * np.where(np.arange(len(best.kc)) == loop, _FAR_MORE, 1))
+        within = all(excess < _NO_DIFFERENCE for excess, _ in self.limits.excesses(hotter).values())
+        return within and self.fine.ratio(hotter) < (1 + _NO_DIFFERENCE) * self.fine.ratio(best)
+
+    def lost_integrity(self, best: PID) -> tuple[tuple[str, ...], ...]:
+        """The sets of loops in manual with which the reference is stable, and these settings are not."""
+        if self.limits.integrity or not (failures := mimo.integrity(self.task.model, best).failures):
+            return ()
+        anyway = mimo.integrity(self.task.model, self.reference).failures
+        return tuple(loops for loops in failures if loops not in anyway)
 
     def _note_sacrifices(self, best: PID) -> None:
         own = (

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
@@ -12,11 +13,12 @@ import mimo
 from design.controllers._decoupler import Decoupler
 from design.controllers._loops import PerLoop, linear_model, per_loop
 from design.controllers._pid import DERIVATIVE_LAG
-from design.tuning._task import Task
+from design.tuning._task import NotedWarning, Task
 from design.tuning.optimal._design import Design
 from design.tuning.optimal._errors import Tests
 from design.tuning.optimal._limits import Limits
-from design.tuning.optimal._optimum import Optimum
+from design.tuning.optimal._optimum import Optimum, integrity_note
+from mimo._advice import worded
 from mimo._checks import choice, number, positions, positive, table, whole
 from mimo._errors import MultiloopError, Problems
 from mimo._interaction import paired
@@ -67,7 +69,8 @@ def optimal(
     max_gain
         The most for each loop's high-frequency gain: |Kc| for PI, and 11 |Kc| for PID.
     integrity
-        Whether the plant must stay stable with any loops in manual.
+        Whether the plant must stay stable with any loops in manual. Without it, the result says where it loses
+        integrity that BLT has.
     also
         Models at other operating points, on which the limits must hold too.
     weights
@@ -107,15 +110,25 @@ def optimal(
         task, **read, weights={key: getattr(shaped, key) for key in ("setpoint_weight", "derivative_weight")}
     )
     pid, limit = design.solve(count), design.limits.log_modulus
-    evidence = (
-        task.ultimate,
-        task.model,
-        mimo.log_modulus(task.model, pid),
-        2.0 * len(outputs) if limit is None else limit,
-    )
-    findings = (design.fine.ratio(pid), design.horizon, design.limits.words(), tuple(design.notes))
+    if lost := design.lost_integrity(pid):
+        design.notes.append(integrity_note(lost, design.reference_name))
+        warnings.warn(design.notes[-1], NotedWarning, stacklevel=2)
     return Optimum(
-        "optimal", pid, design.reference, design.reference_name, np.nan, *evidence, *findings, design
+        rule="optimal",
+        controller=pid,
+        base=design.reference,
+        base_rule=design.reference_name,
+        factor=np.nan,
+        ultimate=task.ultimate,
+        model=task.model,
+        log_modulus=mimo.log_modulus(task.model, pid),
+        limit=2.0 * len(outputs) if limit is None else limit,
+        notes=tuple(design.notes),
+        error_ratio=design.fine.ratio(pid),
+        horizon=design.horizon,
+        limits=design.limits.words(),
+        lost_integrity=lost,
+        _design=design,
     )
 
 
@@ -123,9 +136,11 @@ def _tests(task: Task, weights: Any, steps: Any, disturbances: bool) -> Tests:
     model, outputs = paired(task.model, task.pairing), list(task.pairing)
     upsets = model.disturbance if disturbances else model
     if upsets is None:
-        raise MultiloopError(
-            "The model has no disturbances. Give tfm a disturbance matrix, or name them in linearize."
+        remedy = worded(
+            python="Give tfm a disturbance matrix, or name them in linearize.",
+            study="Give the plant a disturbance_matrix.",
         )
+        raise MultiloopError(f"The model has no disturbances. {remedy}")
     sizes = {name: abs(number(f"The step in {name}", size)) for name, size in table("steps", steps).items()}
     if disturbances and (idle := [name for name in sizes if name in model.inputs]):
         raise MultiloopError(

@@ -14,6 +14,7 @@ from design.controllers._pid import PID
 from design.tuning._result import Tuning
 from design.tuning._ziegler_nichols import NAME, ziegler_nichols_settings
 from mimo import MultiloopError
+from mimo._advice import worded
 from mimo._checks import positive, table
 from mimo._display import Printable, Table, with_unit
 from mimo._types import FloatArray, Named, frozen
@@ -68,14 +69,16 @@ class Optimum(Tuning):
         Its error as a ratio to the reference's.
     horizon
         The time over which errors were counted.
-    limits, notes
-        What it was held to, in words, and any choice that was made on the user's behalf.
+    limits
+        What it was held to, in words.
+    lost_integrity
+        The sets of loops that may go to manual under the reference's settings, and not under these.
     """
 
     error_ratio: float
     horizon: float
     limits: str
-    notes: tuple[str, ...]
+    lost_integrity: tuple[tuple[str, ...], ...]
     _design: Any
 
     def error_ratio_of(self, controller: Any) -> float:
@@ -120,5 +123,13 @@ class Optimum(Tuning):
             f"{with_unit(float(f'{self.horizon:.3g}'), self.model.time_unit)}. Limits: {self.limits}."
         )
 
-    def _remarks(self) -> list[str | Table]:
-        return [*super()._remarks(), *self.notes]
+
+def integrity_note(lost: tuple[tuple[str, ...], ...], reference: str) -> str:
+    sets = ", or ".join(" and ".join(loops) for loops in lost[:3]) + (
+        ", among others," if len(lost) > 3 else ""
+    )
+    demand = worded(python="integrity=True", study="integrity = true")
+    return (
+        f"These settings lose integrity that {reference} has: with {sets} in manual, the plant is not stable. "
+        f"To keep it, give {demand}."
+    )
