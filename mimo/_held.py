@@ -107,7 +107,8 @@ class Held:
 
     def _of_block(self, block: Block) -> _SharedPaths:
         (a, b, c), places = block.balanced, np.argwhere(block.connected).tolist()
-        readings, direct = np.zeros((len(places), len(a))), np.zeros((len(places), b.shape[1]))
+        readings: FloatArray = np.zeros((len(places), len(a)))
+        direct: FloatArray = np.zeros((len(places), b.shape[1]))
         for k, (i, j) in enumerate(places):
             readings[k], direct[k, j] = self._reading((i, j), block.delay[i, j], a, b[:, j], c[i])
             direct[k, j] += block.d[i, j]

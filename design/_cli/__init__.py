@@ -9,6 +9,7 @@ import typer
 from design._cli._fit import fit
 from design._cli._run import examples, run
 from mimo import MultiloopError
+from mimo._advice import advising
 from mimo._display import printable
 
 BAD_INPUT = 2
@@ -31,7 +32,8 @@ def main() -> None:
             # A legacy code page must not lose the verdict to one character.
             stream.reconfigure(errors="replace")
     try:
-        app(_one_value_each(sys.argv[1:]), prog_name="multiloop")
+        with advising("command"):
+            app(_one_value_each(sys.argv[1:]), prog_name="multiloop")
     except MultiloopError as error:
         _refuse(str(error))
     except MemoryError:

@@ -12,6 +12,7 @@ import numpy as np
 import mimo
 from design.controllers._loops import linear_model
 from mimo import MultiloopWarning, TransferMatrix
+from mimo._advice import worded
 from mimo._checks import choice
 from mimo._display import Printable, Table, listed_roots, with_unit
 from mimo._dynamics import Dynamics, constant
@@ -97,9 +98,10 @@ def _term(model: TransferMatrix, row: int, column: int) -> Term:
     parts = model._dynamics.select([row], [column]).parts
     term = factored(parts[0]) if len(parts) == 1 else None if parts else Term(0, 0, Rational(0.0), 0.0)
     if term is None:
+        curves = worded(python="plant.reaction_curves(point) as the model", study='model = "reaction-curve"')
         raise MultiloopError(
             f"{model.outputs[row]} from {model.inputs[column]} is no single low-order term, so it cannot be inverted. "
-            'Use the reaction-curve model, or "static".'
+            f'Use "static", or a tuning rule with {curves}.'
         )
     return term
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from design.controllers._loops import PerLoop, per_loop
-from design.controllers._pid import PID
+from design.controllers._pid import PID, integral_only_advice
 from mimo._checks import choice, interval, number, positive, table
 from mimo._display import Printable, Table, in_unit
 from mimo._errors import MultiloopError, Problems
@@ -172,7 +172,7 @@ class Faceplate:
             outputs,
             lambda what, word: 1 if choice(what, word, ("falls", "rises")) == "falls" else -1,
         )
-        gain, rate = per_loop("p", p, outputs, positive), per_loop("d", d, outputs, size, 0.0)
+        gain, rate = per_loop("p", p, outputs, _proportional), per_loop("d", d, outputs, size, 0.0)
         reset = per_loop("i", i, outputs, partial(size, infinite=self.integral == "time"), 0.0)
         gain = 100 / gain if self.gain == "band" else gain
         with np.errstate(divide="ignore"):
@@ -241,3 +241,9 @@ class Faceplate:
         if pid.decoupler:
             notes.append("These settings hold only with their decoupler.")
         return tuple(notes)
+
+
+def _proportional(what: str, value: Any) -> float:
+    if number(what, value) == 0:
+        raise MultiloopError(f"{what} must be above zero. {integral_only_advice()}")
+    return positive(what, value)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -15,10 +16,11 @@ from design.controllers._decoupler import Decoupler
 from design.controllers._loops import PerLoop, per_loop, places
 from design.controllers._pid_steps import MEMORY, pid_step
 from mimo import TransferMatrix
+from mimo._advice import worded
 from mimo._checks import number, positive
 from mimo._display import Printable, Table
 from mimo._dynamics import Dynamics, constant
-from mimo._errors import MultiloopError, Problems
+from mimo._errors import MultiloopError, MultiloopWarning, Problems
 from mimo._held import Held
 from mimo._interaction import check_pairing
 from mimo._parts import Term
@@ -92,6 +94,11 @@ class PID(Controller, Printable):
             problems.append("The decoupler must come from design.decoupler, with the same pairing.")
         problems.raise_if_any()
         self.__dict__.update(pairing=pairs, decoupler=decoupler)
+        if dead := [
+            name for name, kc, ti in zip(pairs, self.kc, self.ti, strict=True) if not kc and ti < np.inf
+        ]:
+            message = f"With kc = 0 the loop of {', '.join(dead)} does nothing, whatever its ti."
+            warnings.warn(f"{message} {integral_only_advice()}", MultiloopWarning, stacklevel=2)
 
     def detuned(self, factor: float) -> PID:
         """The same loops with Kc/F and Ti·F."""
@@ -167,6 +174,13 @@ class PID(Controller, Printable):
         return (
             {"decoupler": self._decoupling.as_text(), "notes": self.decoupler.notes} if self.decoupler else {}
         )
+
+
+def integral_only_advice() -> str:
+    return "For integral action alone, " + worded(
+        python='use a transfer function such as "0.2/s" as the controller.',
+        study='give type = "pid" a small kc, and ti = kc/ki.',
+    )
 
 
 def _integral_time(what: str, value: Any) -> float:

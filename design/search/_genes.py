@@ -9,6 +9,7 @@ import numpy as np
 
 from design.controllers._base import Controller
 from design.simulation._simulate import as_controller
+from mimo._advice import worded
 from mimo._checks import interval, positions, table
 from mimo._errors import MultiloopError, Problems
 from mimo._types import FloatArray
@@ -24,7 +25,10 @@ class Genes:
                 self.ranges[name] = self._ranges(name, given)
         problems.raise_if_any()
         if not self.ranges:
-            raise MultiloopError("bounds is empty. Name a setting to search, as in { kc = [0.1, 5] }.")
+            raise MultiloopError(
+                "bounds is empty. Name a setting to search, as in "
+                + worded(python='{"kc": [0.1, 5]}.', study="{ kc = [0.1, 5] }.")
+            )
         self.low, self.high = np.vstack([ranges.reshape(-1, 2) for ranges in self.ranges.values()]).T
 
     def _present(self, name: str) -> Any:

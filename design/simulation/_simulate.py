@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,7 @@ from plants._control import is_nonlinear_system
 from plants._instruments import lows_and_highs
 
 Start = OperatingPoint | Mapping[str, float] | None
+_MATRIX_FORMS = (TransferMatrix, str, list, tuple, np.ndarray, Real)
 
 
 def simulate(plant: Any, controller: Any, scenario: Scenario, *, start: Start = None) -> Run:
@@ -36,8 +38,8 @@ def simulate(plant: Any, controller: Any, scenario: Scenario, *, start: Start = 
     plant
         A `plants.Plant`, a `plants.LinearPlant`, a python-control `nlsys`, or anything that `mimo.tfm` takes.
     controller
-        A `Controller`, or the result of a tuning rule. A transfer matrix or a python-control system acts
-        on the errors, without anti-windup. None leaves all loops in manual.
+        A `Controller`, or the result of a tuning rule. Anything that `mimo.tfm` takes acts on
+        the errors, without anti-windup. None leaves all loops in manual.
     scenario
         What happens, and for how long.
     start
@@ -54,7 +56,7 @@ def as_plant(plant: Any) -> Plant | LinearPlant:
 
 
 def as_controller(controller: Any, plant: Plant | LinearPlant | None = None) -> Controller:
-    if plant is not None and (isinstance(controller, TransferMatrix) or hasattr(controller, "ninputs")):
+    if plant is not None and (isinstance(controller, _MATRIX_FORMS) or hasattr(controller, "ninputs")):
         return LinearController.on(plant, controller)
     found = (
         controller if isinstance(controller, Controller) else getattr(controller, "controller", controller)

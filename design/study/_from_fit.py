@@ -20,20 +20,23 @@ from design.tuning._result import Tuning
 from design.tuning._simc import simc
 from design.tuning.optimal._optimal import optimal
 from mimo import Element, Fit, MultiloopError
+from mimo._advice import advising, option
 from mimo._display import printable
 
 
 def write_study(fit: Fit, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
     """Write a study that runs as it stands: the fitted matrix, BLT and optimal designs, steps, uncertainty."""
     refuse_to_overwrite(Path(path), overwrite)
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), advising("study"):
         warnings.simplefilter("ignore", mimo.MultiloopWarning)
         write_files({Path(path): "\n".join(_lines(fit, Path(path).stem)) + "\n"})
 
 
 def refuse_to_overwrite(path: Path, overwrite: bool) -> None:
     if os.path.lexists(path) and not overwrite:
-        raise MultiloopError(f"{path} exists already. Choose another name, or overwrite it with --force.")
+        raise MultiloopError(
+            f"{path} exists already. Choose another name, or overwrite it with {option('force')}."
+        )
 
 
 def _toml(value: Any) -> str:

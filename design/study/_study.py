@@ -15,13 +15,14 @@ from design.simulation._simulate import as_controller
 from design.study._reader import StudyReader
 from design.study._results import loop_pairing, results_of
 from design.study._source import locate, read_toml
-from design.tuning.optimal._optimum import Optimum
+from design.tuning._result import Tuning
 from design.verification._plan import Trial
 from design.verification._requirement import Requirement
 from design.verification._uncertainty import Uncertainty
 from design.verification._variation import Variation
 from design.verification._verify import Verification, verify
 from mimo import MultiloopError, MultiloopWarning, poles_and_zeros
+from mimo._advice import advising
 from mimo._checks import whole
 from mimo._display import Printable, Table
 from mimo._errors import quoted
@@ -73,9 +74,9 @@ class Study(Printable):
             "designed_at": self.designed_at,
             "uncertainty": self.uncertainty,
         }
-        return StudyResult(
-            self, verify(*arguments, **options, workers=workers, scheduler=scheduler, progress=progress)
-        )
+        with advising("study"):
+            found = verify(*arguments, **options, workers=workers, scheduler=scheduler, progress=progress)
+        return StudyResult(self, found)
 
     def sample(self, index: int) -> Study:
         """The study on one of its sampled plants alone, with the controllers as designed on the nominal one."""
@@ -125,7 +126,7 @@ class StudyResult(Printable):
         study, found = self.study, list(self.study.warnings)
         for name, controller in study.controllers.items():
             found += [
-                f"{name}: {note}" for note in (controller.notes if isinstance(controller, Optimum) else ())
+                f"{name}: {note}" for note in (controller.notes if isinstance(controller, Tuning) else ())
             ]
             model = self.verification.models.get(study.designed_at[name])
             if model is not None and (pairing := loop_pairing(controller)):
@@ -133,7 +134,7 @@ class StudyResult(Printable):
         for name, model in self.verification.models.items():
             with suppress(MultiloopError):
                 found += [f"At {name}: {warning}" for warning in poles_and_zeros(model).warnings]
-        return tuple(found)
+        return tuple(note for note in found if note not in self.verification.flags)
 
     @cached_property
     def sheets(self) -> Named[SettingsSheet | str]:
@@ -192,7 +193,7 @@ def load_study(source: str | os.PathLike[str], *, scheduler: Any = None) -> Stud
         With every mistake in the file, and every design that cannot be made.
     """
     path = locate(source)
-    with warnings.catch_warnings(record=True) as caught:
+    with warnings.catch_warnings(record=True) as caught, advising("study"):
         warnings.simplefilter("always", MultiloopWarning)
         read: Any = StudyReader(read_toml(path), path.parent, scheduler)
     return Study(

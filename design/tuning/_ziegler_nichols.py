@@ -11,20 +11,15 @@ from design.controllers._decoupler import Decoupler
 from design.controllers._pid import PID
 from design.tuning._result import Tuning
 from design.tuning._task import Task
-from mimo import ultimate_point
+from mimo import TransferMatrix, ultimate_point
+from mimo._advice import worded
 from mimo._checks import choice
 from mimo._errors import MultiloopError, Problems
+from plants._reaction_curve import linear_reaction_curves
 
 NAME = "Ziegler–Nichols"
 # Kc/Ku, Ti/Pu and Td/Pu.
 _RULES = {"p": (0.5, np.inf, 0.0), "pi": (1 / 2.2, 1 / 1.2, 0.0), "pid": (0.6, 0.5, 0.125)}
-_ELSE = 'Choose another pairing, or tune with type = "optimal".'
-_REMEDIES = {
-    "never reaches": 'Declare the sensor\'s delay or lag, use model = "reaction-curve", or tune with '
-    'type = "simc" (for BLT, base = "simc").',
-    "data end": "Extend them to higher frequencies.",
-    "no effect": "Pair this output with another input.",
-}
 
 
 def ziegler_nichols(
@@ -61,8 +56,27 @@ def ziegler_nichols_settings(task: Task, terms: str) -> PID:
         try:
             points.append(known or ultimate_point(task.apparent[pair]))
         except MultiloopError as error:
-            remedies = (text for cause, text in _REMEDIES.items() if cause in str(error).rpartition(": ")[2])
-            problems.append(f"{error} {next(remedies, _ELSE)}")
+            problems.append(f"{error} {_remedy(str(error).rpartition(': ')[2], task.apparent._alone(*pair))}")
     problems.raise_if_any()
     ku, pu = np.array([(point.gain, point.period) for point in points]).T
     return task.pid(gain * ku, integral * pu, derivative * pu)
+
+
+def _remedy(cause: str, element: TransferMatrix) -> str:
+    """For a loop with no ultimate point."""
+    if "data end" in cause:
+        return "Extend them to higher frequencies."
+    if "no effect" in cause:
+        return "Pair this output with another input."
+    optimum = worded(python="design.optimal", study='type = "optimal"')
+    if "never reaches" not in cause or element._lasting_poles.any():
+        return f"Choose another pairing, or tune with {optimum}."
+    simc = worded(python='design.simc (for BLT, base="simc")', study='type = "simc" (for BLT, base = "simc")')
+    remedy = f"Declare any dead time that the real loop has, as its sensor's delay, or tune with {simc}."
+    # Only where lags follow each other does a reaction curve show a dead time.
+    if not len(element._lasting_poles) and linear_reaction_curves(element).delays.any():
+        curves = worded(
+            python="plant.reaction_curves(point) in place of the model", study='model = "reaction-curve"'
+        )
+        remedy += f" Or count part of its lags as dead time, with {curves}."
+    return remedy

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
+from mimo._advice import worded
 from mimo._checks import choice, positive, table, whole
 from mimo._errors import MultiloopError, Problems
 from mimo._types import Named
@@ -55,7 +56,8 @@ class Uncertainty:
                 else {name: given}
             )
         if not flat:
-            problems.append("parameters is empty. Name one with its fraction, as in { UA = 0.2 }.")
+            example = worded(python='{"UA": 0.2}', study="{ UA = 0.2 }")
+            problems.append(f"parameters is empty. Name one with its fraction, as in {example}.")
         problems.raise_if_any()
         self.__dict__["parameters"] = Named(flat)
 

@@ -9,6 +9,7 @@ from itertools import chain
 
 import numpy as np
 
+from mimo._advice import option
 from mimo._errors import MultiloopError
 from mimo._types import FloatArray
 
@@ -86,7 +87,7 @@ def decimal_mark(columns: Sequence[Sequence[str]], separator: str) -> str:
         return ","
     raise MultiloopError(
         f"{doubtful.get(',') or doubtful['.']} reads two ways: with a decimal mark, or with a mark between thousands. "
-        "Settle it with --decimal comma or --decimal point."
+        f"Settle it with {option('decimal', 'comma')} or {option('decimal', 'point')}."
     )
 
 
@@ -110,7 +111,7 @@ def numbers(cells: Sequence[str], decimal: str) -> FloatArray:
         if other in cell and wrong.search(cell):
             raise MultiloopError(
                 f"{cell} does not fit the decimal mark {decimal!r} of the other numbers. Use one mark, "
-                "or give --decimal."
+                f"or give {option('decimal')}."
             )
         return float(cell.translate(plain))
 

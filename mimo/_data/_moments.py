@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from mimo._advice import option
 from mimo._data._cells import CLOCK, DATE, plain_moment
 from mimo._errors import MultiloopError
 from mimo._types import FloatArray
@@ -53,7 +54,7 @@ def seconds(cells: Sequence[str], dates: str | None) -> FloatArray:
     if any(np.nanmax(first - other) > np.nanmin(first - other) for other in others):
         raise MultiloopError(
             f"The dates from {written[0]} to {written[-1]} read {' and '.join(readings).replace('-', ' ')}, "
-            f"with different results. Settle it with {' or '.join(f'--dates {order}' for order in readings)}."
+            f"with different results. Settle it with {' or '.join(option('dates', order) for order in readings)}."
         )
     return first + clock
 

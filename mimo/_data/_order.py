@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from mimo._advice import option
 from mimo._data._table import DataTable
 from mimo._display import counted
 from mimo._errors import MultiloopError
@@ -51,7 +52,7 @@ def _in_order(
             raise MultiloopError(
                 f"The time goes back at line {table.lines[rows[back[0] + 1]]}, "
                 "as at a change of clock or between two tests. "
-                "Split the file, add the time zone or AM and PM, or give --sample-time."
+                f"Split the file, add the time zone or AM and PM, or give {option('sample-time')}."
             )
         notes.append(
             f"The rows are out of order from line {table.lines[rows[back[0] + 1]]}, and were sorted by time."
@@ -67,7 +68,7 @@ def _in_order(
     steps = np.diff(found)
     if not steps.any():
         raise MultiloopError(
-            "The time never changes. Name another column with --time, or give --sample-time."
+            f"The time never changes. Name another column with {option('time')}, or give {option('sample-time')}."
         )
     if _has_gap(found):
         notes.append(

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from mimo._advice import option
 from mimo._checks import check_size, choice, interval, positive, signal_names
 from mimo._data._cells import decimal_mark, is_missing, is_value, numbers
 from mimo._data._order import merged, newest_first
@@ -183,14 +184,16 @@ def _time_axes(clock: Clock, places: list[int], time: Column | None) -> tuple[li
         if found[-1] < min(places) and all(np.diff(found) == 1):
             own = [found[0]] * len(places)
         clock.notes.append(
-            f"Several columns hold a time, and {table.name(own[0])} is used. Choose another with --time."
+            f"Several columns hold a time, and {table.name(own[0])} is used. "
+            f"Choose another with {option('time')}."
         )
     read = clock.read_together(sorted(set(own)))
     if len({unit for _, unit in read.values()}) > 1 or any(
         np.isfinite(values).sum() < 2 for values, _ in read.values()
     ):
         raise MultiloopError(
-            f"The column {table.name(own[0])} holds no usable times. Name another with --time, or give --sample-time."
+            f"The column {table.name(own[0])} holds no usable times. "
+            f"Name another with {option('time')}, or give {option('sample-time')}."
         )
     return [read[k][0] for k in own], read[own[0]][1]
 

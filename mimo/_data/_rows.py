@@ -11,6 +11,7 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
+from mimo._advice import option
 from mimo._data._cells import cleaned, is_missing, is_value
 from mimo._errors import MultiloopError, unknown
 from mimo._text_file import decode, read_bytes
@@ -135,7 +136,9 @@ def _workbook_rows(data: bytes, sheet: str | None) -> Rows:
         if sum(sum(map(is_value, row)) > 1 for row in rows[:200]) > 4
     }
     if len(tables) > 1:
-        raise MultiloopError(f"Several sheets hold data: {', '.join(tables)}. Choose one with --sheet.")
+        raise MultiloopError(
+            f"Several sheets hold data: {', '.join(tables)}. Choose one with {option('sheet')}."
+        )
     return next(iter((tables or found).values()), [])
 
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from mimo._advice import option
 from mimo._data._cells import CLOCK, DATE, is_moment, numbers, unit_in_cells
 from mimo._data._moments import seconds
 from mimo._data._table import UNIT, DataTable
@@ -56,16 +57,20 @@ class Clock:
         if hinted:
             if self._unit(hinted[0]) is None and "t" not in self.table.labels[hinted[0]]:
                 name = self.table.name(hinted[0])
-                self.notes.append(f"The column {name} is taken for the time. Confirm it with --time {name}.")
+                self.notes.append(
+                    f"The column {name} is taken for the time. Confirm it with {option('time', name)}."
+                )
             return hinted
         if not any(self.table.labels):
             for k in filter(self._runs_one_way, others):
                 self.notes.append(
-                    f"Column {k + 1} is taken for the time, since it only runs one way. Confirm it with --time {k + 1}."
+                    f"Column {k + 1} is taken for the time, since it only runs one way. "
+                    f"Confirm it with {option('time', k + 1)}."
                 )
                 return [k]
         raise MultiloopError(
-            "No time column was found. Name it with --time, or give the time between rows with --sample-time."
+            f"No time column was found. Name it with {option('time')}, "
+            f"or give the time between rows with {option('sample-time')}."
         )
 
     def read_together(self, indices: list[int]) -> dict[int, tuple[FloatArray, str]]:
@@ -98,7 +103,7 @@ class Clock:
         if _is_clock_without_colons(known):
             raise MultiloopError(
                 f"Times such as {known[-1]:.0f} look like clock times without colons. "
-                "Export them as hh:mm:ss, or give --sample-time."
+                f"Export them as hh:mm:ss, or give {option('sample-time')}."
             )
         if (
             unit is None
@@ -109,7 +114,8 @@ class Clock:
             and np.median(np.abs(np.diff(known))) < 0.005
         ):
             self.notes.append(
-                "The times look like a spreadsheet's day numbers, and are read as such. If not, give --time-unit."
+                "The times look like a spreadsheet's day numbers, and are read as such. "
+                f"If not, give {option('time-unit')}."
             )
             return ((values - known.min()) * SECONDS["d"]).round(3), "s"
         return self._converted(values, unit) if unit else (values, self.asked_unit or "")
@@ -146,12 +152,13 @@ class Clock:
     def _refuse_minutes_or_seconds(self, cells: Any) -> None:
         if all(re.fullmatch(r"\d+:\d\d[.,]\d+", cell) for cell in cells[:5]):
             raise MultiloopError(
-                f"A time such as {cells[0]} has lost its hours. Export it as hh:mm:ss, or give --sample-time."
+                f"A time such as {cells[0]} has lost its hours. "
+                f"Export it as hh:mm:ss, or give {option('sample-time')}."
             )
         if all(re.fullmatch(r"\d+:\d\d", cell) for cell in cells[:5]):
             self.notes.append(
                 f"Times such as {cells[0]} are read as hours and minutes. If they are minutes and seconds, "
-                "give --sample-time."
+                f"give {option('sample-time')}."
             )
 
     def _sample(self, index: int) -> list[str]:

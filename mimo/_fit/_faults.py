@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from mimo._advice import worded
 from mimo._data._record import Record
 from mimo._display import counted
 from mimo._types import FloatArray
@@ -42,5 +43,6 @@ def sensor_faults(record: Record, name: str, modelled: FloatArray, resolution: f
         if noisy and (values == end).sum() > max(0.05 * len(values), 8):
             yield (
                 f"{name} stays at exactly {end:.6g} in {(values == end).sum()} rows, as at the end of its "
-                "sensor's range. That would make the gains too small: leave those rows out with --from or --to."
+                "sensor's range. That would make the gains too small: leave those rows out with "
+                + worded(python="`window`.", command="--from or --to.")
             )

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from mimo._advice import option
 from mimo._checks import number, positive, table, whole
 from mimo._data._record import Column, Record, read_record
 from mimo._dynamics import Dynamics
@@ -135,7 +136,7 @@ def _check_movement(record: Record, earlier: FloatArray, order: int) -> FloatArr
     )
     problems = Problems(
         f"The input {name} never moves, so its effect cannot be fitted. Leave it out, "
-        "or give its earlier level with --before."
+        f"or give its earlier level with {option('before')}."
         for name, size in zip(record.inputs, sizes, strict=True)
         if not size
     )

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from mimo._advice import option
 from mimo._data._record import Record, read_record
 from mimo._display import Printable, Table, in_unit
 from mimo._errors import MultiloopError
@@ -114,7 +115,7 @@ class Fit(Comparison):
         if record.time_unit != self.record.time_unit:
             raise MultiloopError(
                 f"The second record counts time in {record.time_unit!r}, not {self.record.time_unit!r}. "
-                "Give --time-unit."
+                f"Give {option('time-unit')}."
             )
         time, modelled = record.time - record.time[0], {}
         held = [HeldInput(time, values, values[0]) for values in record.inputs.values()]

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from mimo._advice import option
 from mimo._display import with_unit
 from mimo._fit._estimate import ZERO, Element, Estimate
 from mimo._fit._faults import input_spikes, sensor_faults
@@ -39,12 +40,12 @@ def warnings_of(
             change = estimate.solution.weights[-1] * np.nanstd(fit.record.outputs[output])
             yield (
                 f"{output} seems to drift on its own, by {change:.3g} over the record, and the fit allows for that. "
-                "If it integrates, give --integrating; if you know better, --no-drift."
+                f"If it integrates, give {option('integrating')}; if you know better, {option('no-drift')}."
             )
         if (model.unsettled or model.stepped) and at_rest is None:
             yield (
                 f"{output} seems not to start at rest, which blurs the gains. "
-                "If you know better, give --before or --at-rest."
+                f"If you know better, give {option('before')} or {option('at-rest')}."
             )
         fitted = [each for each in zip(fit.record.inputs, row, held, strict=True) if each[1] is not ZERO]
         for index, (name, element, each) in enumerate(fitted):
@@ -97,7 +98,7 @@ def _unseen(element: Element) -> Iterator[str]:
     low, high = element.gain_interval
     yield (
         f"no clear effect is seen. With the output's other lag and dead time, the gain would be {low:.3g} to "
-        f"{high:.3g}. Give --zero if there is none, or test with larger steps."
+        f"{high:.3g}. Give {option('zero')} if there is none, or test with larger steps."
     )
 
 
@@ -110,7 +111,7 @@ def _element_doubts(fit: Fit, element: Element, estimate: Estimate, held: HeldIn
     if low <= 0 <= high:
         yield (
             f"the sign of the gain is not established ({low:.3g} to {high:.3g}). Test for longer, "
-            "or give --sign or --zero."
+            f"or give {option('sign')} or {option('zero')}."
         )
     elif high - low > abs(element.gain):
         yield f"the gain is only known to lie between {low:.3g} and {high:.3g}. Test for longer, or with larger steps."
@@ -122,13 +123,15 @@ def _element_doubts(fit: Fit, element: Element, estimate: Estimate, held: HeldIn
         )
     if element.lags and not 1.05 * model.shortest < element.lags[0] / span < 4.9:
         remedy = (
-            "If the output integrates, give --integrating." if element.lags[0] > span else "Sample faster."
+            f"If the output integrates, give {option('integrating')}."
+            if element.lags[0] > span
+            else "Sample faster."
         )
         yield f"the lag is at the bound of the search, {with_unit(float(f'{element.lags[0]:.3g}'), unit)}. {remedy}"
     if element.delay > 0.99 * model.longest_delay * span:
         yield (
             "the dead time is at the bound of the search, "
-            f"{with_unit(float(f'{element.delay:.3g}'), unit)}. Raise --max-delay if it is longer."
+            f"{with_unit(float(f'{element.delay:.3g}'), unit)}. Raise {option('max-delay')} if it is longer."
         )
 
 

@@ -83,7 +83,7 @@ def test_the_sampled_gain_margin_is_where_a_run_turns_unstable(form):
         plants.library("wood_berry"),
         design.Scenario(3000, 1.3, [design.Step(0, setpoint="xD", by=1)]),
     )
-    pid = design.blt(column, decoupler="dynamic").controller.replace(td=0.5)
+    pid = design.blt(column, decoupler="dynamic").controller.replace(td=0.5 * (form == "decoupled"))
 
     def made(factor):
         scaled = pid.replace(kc=pid.kc * [factor, 1])
