@@ -15,8 +15,9 @@ from design.report._write import write_report
 from design.search._evolve import Evolution, evolve
 from design.search._learn import Learning, learn
 from design.search._methods import DifferentialEvolution, Genetic
+from design.simulation._execution import Divergence
 from design.simulation._metrics import InputMetrics, OutputMetrics
-from design.simulation._run import Divergence, Run, StepResult
+from design.simulation._run import Run, StepResult
 from design.simulation._scenario import Scenario, Step
 from design.simulation._simulate import simulate
 from design.study._from_fit import write_study

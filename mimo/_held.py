@@ -53,7 +53,7 @@ class Held:
     """A sampled transfer matrix, with what a Nyquist sweep asks of `Dynamics`.
 
     A plant's output is read just before its input changes. A controller is `prompt`: what passes straight
-    through it acts in the same sample. `before` is a diagonal model in δ that its inputs pass through first.
+    through it acts in the same sample. `before` is a model in δ that its inputs pass through first.
     """
 
     measured = ()
@@ -65,7 +65,7 @@ class Held:
         if not dynamics.is_proper:
             raise MultiloopError(IMPROPER)
         self.shape, self.sample_time, self.prompt, self.before = dynamics.shape, sample_time, prompt, before
-        self.weights: FloatArray = np.ones(dynamics.shape)
+        self.weights: FloatArray = np.ones((self.shape[0], (before or dynamics).shape[1]))
         self._groups: list[_Paths | _SharedPaths] = []
         self._paths: list[tuple[int, int, int]] = []
         by_order = defaultdict(list)
@@ -120,7 +120,7 @@ class Held:
         return _SharedPaths(Block(a, b, readings, direct, 0 * direct), [j for _, j in places])
 
     def reweighted(self, weights: FloatArray) -> Held:
-        """With each element multiplied by its weight."""
+        """With each element multiplied by its weight, which is not negative."""
         changed = copy.copy(self)
         changed.weights = self.weights * weights
         return changed
@@ -130,15 +130,15 @@ class Held:
         """The sum over each element's paths, or over their sizes, each multiplied by its factor."""
         delta, total = (
             np.expm1(s * self.sample_time) / self.sample_time,
-            np.zeros((self.weights.size, len(s)), complex),
+            np.zeros((self.shape[0] * self.shape[1], len(s)), complex),
         )
         if self._groups:
             paths = np.hstack([group(delta) for group in self._groups]) * factors
             np.add.at(total, self._places, (np.abs(paths) if sizes else paths).T)
-        total = total.T.reshape(len(s), *self.shape) * self.weights
+        values = total.T.reshape(len(s), *self.shape)
         if self.before is not None:
-            total *= np.einsum("kii->ki", self.before(delta))[:, None, :]
-        return np.abs(total) if sizes else total
+            values = values @ (np.abs(self.before(delta)) if sizes else self.before(delta))
+        return values * self.weights
 
     def __call__(self, s: ComplexArray) -> ComplexArray:
         """The response at z = exp(s·h), as points by outputs by inputs."""
@@ -155,4 +155,4 @@ class Held:
     @property
     def instant(self) -> FloatArray:
         """Nothing, since the envelope covers all of the response."""
-        return np.zeros(self.shape)
+        return np.zeros(self.weights.shape)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any, NamedTuple, Self
 
@@ -90,7 +90,7 @@ class Controller:
     """The base of all controllers. A new one overrides `law`; the simulator needs nothing else.
 
     One that is linear may also have a method `transfer_matrix()`, from the errors to the inputs,
-    and then works in the analyses of `mimo`.
+    and then works in the analyses of `mimo`. A verification reads its sampled form off the step function.
     """
 
     def law(self, setup: Setup) -> Law:
@@ -106,6 +106,16 @@ class Controller:
     def offset_free(self, output: str) -> bool:
         """Whether this output must reach its set point to count as settled, or only come to rest."""
         return True
+
+    def _inputs_of(self, output: str) -> tuple[str, ...] | None:
+        """Those that it holds this output with: none if it only watches it, and None if that is not known."""
+        pairing = getattr(self, "pairing", None)
+        return None if not isinstance(pairing, Mapping) else (pairing[output],) if output in pairing else ()
+
+    def _drives(self, name: str) -> bool:
+        """Whether it may move this input."""
+        pairing = getattr(self, "pairing", None)
+        return not isinstance(pairing, Mapping) or name in pairing.values()
 
     def _likely_cause(self, sample_time: float) -> str:
         """Why a run may have failed to settle, as a phrase; empty if nothing is known."""

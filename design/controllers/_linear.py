@@ -16,6 +16,7 @@ from mimo._build import as_model
 from mimo._checks import positions
 from mimo._display import Printable, Table
 from mimo._dynamics import constant
+from mimo._held import Held
 from mimo._types import FloatArray
 from mimo._wiring import connected
 
@@ -43,6 +44,17 @@ class LinearController(Controller, Printable):
 
     def offset_free(self, output: str) -> bool:
         return output in self.matrix.inputs and bool(np.isinf(self.matrix[:, output].gain).any())
+
+    def _held(self, sample_time: float) -> Held:
+        return Held(self.matrix._dynamics, sample_time, prompt=True)
+
+    def _inputs_of(self, output: str) -> tuple[str, ...]:
+        if output not in self.matrix.inputs:
+            return ()
+        return tuple(name for name in self.matrix.outputs if self.matrix[name, output]._dynamics.parts)
+
+    def _drives(self, name: str) -> bool:
+        return name in self.matrix.outputs
 
     def law(self, setup: Setup) -> Law:
         rows = positions("output", self.matrix.inputs, setup.plant.outputs)

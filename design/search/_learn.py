@@ -6,6 +6,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from design.controllers.fuzzy._fuzzy import Fuzzy
 from design.simulation._case import Case
 from design.simulation._run import Run
@@ -62,7 +64,7 @@ def learn(
     curves: dict[str, list[float]] = {}
     for run in passes_of(new_case(plant, controller, scenario, start), whole("passes", passes, 1, 10_000)):
         for name in run._case.controller.pairing:  # type: ignore[attr-defined]
-            curves.setdefault(name, []).append(run.metrics[name].ise)
+            curves.setdefault(name, []).append(np.inf if run.divergence else run._integral(name, "ise"))
     return Learning(run._case.controller, run, Named((name, frozen(c)) for name, c in curves.items()))  # type: ignore[arg-type]
 
 
@@ -76,4 +78,4 @@ def passes_of(case: Case, count: int) -> Iterator[Run]:
         yield (run := run_case(replace(case, controller=controller)))
         if run.divergence:
             return
-        controller = controller._learned(run._memory)
+        controller = controller._learned(run._record.memory)

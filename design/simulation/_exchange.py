@@ -12,12 +12,14 @@ from numba.extending import is_jitted
 from design._compile import compiled, inlined, is_kernel
 from design._native import SIGNATURE, Callbacks, call
 from design.controllers._base import Law, Sample, Setup
-from design.simulation._timeline import Traces
+from design.simulation._timeline import Handover, Traces
 from mimo._errors import MultiloopError, quoted
-from mimo._types import FloatArray, frozen
+from mimo._types import FloatArray, IntArray, frozen
 
 # Why an engine stopped. A controller's own faults are positive.
 FINISHED, BAD_INPUT, BAD_OUTPUT, OUT_OF_BOUNDS, STALLED = 0, -2, -3, -4, -5
+# Columns of `Exchange.handovers`.
+SAMPLE, INPUT, VALUE, RELATIVE, LOW, HIGH = range(6)
 
 _ENTRY = """
 def entry(block, edges, unused, flag):
@@ -31,7 +33,11 @@ def entry(block, edges, unused, flag):
 
 
 class Exchange(NamedTuple):
-    """`block` is the time, the arrays of a `Sample`, the inputs, the memory and the settings, end to end."""
+    """`block` is the time, the arrays of a `Sample`, the inputs, the memory and the settings, end to end.
+
+    `handovers` are in order of time, each a `Handover` and its input's limits, and `handed` counts those made.
+    An input is put in manual by closing its `low` and `high` on its position.
+    """
 
     address: int
     block: FloatArray
@@ -44,9 +50,13 @@ class Exchange(NamedTuple):
     memory: FloatArray
     low: FloatArray
     high: FloatArray
+    handovers: FloatArray
+    handed: IntArray
 
 
-def new_exchange(law: Law, setup: Setup, states: int, callbacks: Callbacks) -> Exchange:
+def new_exchange(
+    law: Law, setup: Setup, states: int, handovers: list[Handover], callbacks: Callbacks
+) -> Exchange:
     parameters = list(setup.plant.parameters.values())
     sample = [[0.0], setup.measured, setup.measured, np.zeros(states), parameters]
     pieces = [
@@ -80,8 +90,13 @@ def new_exchange(law: Law, setup: Setup, states: int, callbacks: Callbacks) -> E
         values,
         inputs,
         memory,
-        setup.low,
-        setup.high,
+        setup.low.copy(),
+        setup.high.copy(),
+        np.array(
+            [(*move, setup.low[move.input], setup.high[move.input]) for move in handovers] + [(-1,) * 6],
+            float,
+        ),
+        np.zeros(1, np.int64),
     )
 
 
@@ -93,6 +108,13 @@ def consult(exchange: Exchange, traces: Traces, k: int, time: float) -> int:
         exchange.setpoints[i], exchange.measured[i] = traces.setpoints[i, k], traces.measured[i, k]
         if not (abs(traces.outputs[i, k]) < 1e150 and abs(exchange.measured[i]) < 1e150):
             return BAD_OUTPUT
+    while exchange.handovers[exchange.handed[0], SAMPLE] == k:
+        move = exchange.handed[0]
+        j = int(exchange.handovers[move, INPUT])
+        position = exchange.handovers[move, VALUE] + exchange.handovers[move, RELATIVE] * exchange.inputs[j]
+        position = min(max(position, exchange.handovers[move, LOW]), exchange.handovers[move, HIGH])
+        exchange.low[j] = exchange.high[j] = exchange.inputs[j] = position
+        exchange.handed[0] += 1
     status = call(exchange.address, exchange.block, exchange.edges, exchange.block, 0)
     if status:
         return status

@@ -1,138 +1,153 @@
-"""Cuts a run at its steps, and finds the status and the figures of each part."""
+"""Finds the status and the figures of each part of a run.
+
+`settled` has one meaning: it would stay so in a run ten times as long. A part must show it in its traces, must
+not owe its rest to a useless loop or lose it to noise, and must have a sound outlook.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from design.simulation._case import Case
+from design.simulation._end_loop import EndLoop, end_loop
+from design.simulation._execution import Record, execute
 from design.simulation._metrics import (
     BAND,
-    Stretch,
     Transient,
     diverged_metrics,
     input_metrics,
     output_metrics,
-    stretch,
     transient,
 )
-from design.simulation._reach import reach
-from design.simulation._scenario import Scenario, Step
-from design.simulation._status import DIVERGED, SETTLED, UNSETTLED, drifting, status_of
-from design.simulation._timeline import Traces
-from mimo._types import FloatArray, Named
-
-
-class Part(NamedTuple):
-    first: int
-    last: int
-    steps: tuple[Step, ...]
+from design.simulation._offsets import left_off, noise_offsets, useless_loops
+from design.simulation._outlook import outlook
+from design.simulation._parts import Part, Parts
+from design.simulation._runaway import with_runaway
+from design.simulation._status import (
+    DIVERGED,
+    OSCILLATING,
+    SETTLED,
+    UNSETTLED,
+    Finding,
+    drifts,
+    lasting_swing,
+)
+from mimo._types import Named
 
 
 class Judge:
-    def __init__(self, case: Case, traces: Traces, diverged: bool) -> None:
-        self.case, self.traces, self.diverged, self.count = case, traces, diverged, traces.outputs.shape[1]
-        self.noisy = any(case.scenario.noise.values()) and not case.noisy
-        groups: dict[int, tuple[Step, ...]] = {0: ()} if case.scenario.initial else {}
-        for step in case.scenario.steps:
-            if (first := case.scenario._first_sample(step.at)) < self.count:
-                groups[first] = (*groups.get(first, ()), step)
-        groups = groups or {0: ()}
-        self.parts = list(map(Part, groups, [*list(groups)[1:], self.count], groups.values()))
+    def __init__(self, record: Record) -> None:
+        self.record, self.case, self.whole = record, record.case, Parts(record)
+        self.noisy = any(self.case.scenario.noise.values()) and self.case.noise_ends is None
+        self.parts = [PartJudge(self, part) for part in self.whole.all]
 
     @cached_property
-    def errors(self) -> FloatArray:
-        return self.traces.setpoints - self.traces.outputs
-
-    @cached_property
-    def _peaks(self) -> FloatArray:
-        return np.abs(self.errors).max(axis=1)
-
-    @cached_property
-    def _negligible(self) -> FloatArray:
-        """An output that no step was aimed at may have moved by nothing but rounding."""
-        sizes = np.abs(self.traces.outputs[:, 0]) + np.nan_to_num(reach(self.case, self.traces))
-        return 1e-9 * sizes + 1e-6 * self._peaks
-
-    @cached_property
-    def _stretches(self) -> list[list[Stretch]]:
-        """By output and part."""
-        traces, case, found = self.traces, self.case, []
-        for i, name in enumerate(case.plant.outputs):
-            free, own = case.controller.offset_free(name), []
-            # Without integral action the error stays large, and says nothing about how far the output moves.
-            least = max(
-                self._negligible[i], 0.05 * BAND * (self._peaks[i] if free else np.ptp(traces.outputs[i]))
-            )
-            for first, last, steps in self.parts:
-                before = traces.setpoints[i, first - 1] if first else traces.outputs[i, 0]
-                step = float(traces.setpoints[i, first] - before)
-                unfelt = (
-                    bool(steps) and (last - first) * case.scenario.sample_time <= case.plant._longest_delay
-                )
-                unfelt &= bool(step) or last == self.count
-                signals = (traces.outputs[i, first:last], self.errors[i, first:last])
-                own.append(
-                    stretch(*signals, step if abs(step) > 1e-9 * abs(before) else 0.0, free, least, unfelt)
-                )
-            found.append(own)
-        return found
-
-    def _twin(self, scenario: Scenario, noisy: int, count: int) -> Judge:
-        from design.simulation._simulate import run_case
-
-        quiet = run_case(replace(self.case, scenario=scenario, noisy=noisy))
-        traces = Traces(*(signals[:, :count] for signals in quiet._traces))
-        return Judge(quiet._case, traces, bool(quiet.divergence) and len(quiet.time) <= count)
-
-    @cached_property
-    def _noiseless(self) -> Judge:
-        return self._twin(replace(self.case.scenario, noise={}), 0, self.count)
-
-    def status(self, index: int) -> str:
-        first, last, _ = self.parts[index]
-        if self.diverged and last == self.count:
-            return DIVERGED
-        if self.noisy:
-            earlier = replace(
-                self.case.scenario, steps=[step for part in self.parts[: index + 1] for step in part.steps]
-            )
-            return self._twin(earlier, first or max(last // 10, 1), last).status(-1)
-        status = status_of(
-            [own[index] for own in self._stretches], self.traces.inputs[:, first:last], self._negligible
-        )
-        return UNSETTLED if status == SETTLED and self.drifting_state(index) else status
-
-    def drifting_state(self, index: int) -> str | None:
-        first, last, _ = self.parts[index]
-        states = zip(self.case.start.states, self.traces.states[:, first:last], strict=False)
-        return next((name for name, values in states if drifting(values)), None)
+    def noiseless(self) -> Judge:
+        scenario = replace(self.case.scenario, noise={})
+        return _judge_of(execute(replace(self.case, scenario=scenario)), self.record.count)
 
     def _transient(self, output: int, index: int) -> Transient:
-        found = transient(self._stretches[output][index:])
-        if not self.noisy:
-            return found
-        quiet = self._noiseless
-        return found._replace(samples=np.inf if quiet.diverged else quiet._transient(output, index).samples)
+        found = transient(part.stretches[output] for part in self.whole.all[index:])
+        if self.noisy:
+            quiet = self.noiseless
+            samples = np.inf if quiet.record.divergence else quiet._transient(output, index).samples
+            found = found._replace(samples=samples)
+        misplaced = any(each.signal == self.case.plant.outputs[output] for each in self.parts[index].offsets)
+        return found._replace(samples=np.inf) if misplaced else found
 
-    def metrics(self, first: int, last: int, parts: Sequence[int]) -> Named[Any]:
-        case, found = self.case, dict[str, Any]()
+    def metrics(self, indices: Sequence[int], first: int, last: int) -> Named[Any]:
+        case, traces, found = self.case, self.record.traces, dict[str, Any]()
         for i, name in enumerate(case.plant.outputs):
-            if self.diverged and last == self.count:
+            if self.record.divergence and last == self.record.count:
                 found[name] = diverged_metrics()
             else:
                 transients, final = (
-                    [self._transient(i, k) for k in parts],
-                    float(self.traces.outputs[i, last - 1]),
+                    [self._transient(i, k) for k in indices],
+                    float(traces.outputs[i, last - 1]),
                 )
-                found[name] = output_metrics(
-                    self.errors[i, first:last], final, transients, case.scenario.sample_time
-                )
-        for name, values in zip(case.plant.inputs, self.traces.inputs, strict=True):
+                errors = self.whole.errors[i, first:last]
+                found[name] = output_metrics(errors, final, transients, case.scenario.sample_time)
+        for name, values in zip(case.plant.inputs, traces.inputs, strict=True):
             before = values[first - 1] if first else case.start.inputs[name]
             found[name] = input_metrics(values[first:last], before, case.limits(name))
         return Named(found)
+
+
+class PartJudge:
+    def __init__(self, judge: Judge, part: Part) -> None:
+        self.judge, self.part = judge, part
+        self.divergence = judge.record.divergence if part.is_last else None
+
+    @cached_property
+    def finding(self) -> Finding:
+        found = self._bare_finding
+        return found._replace(reason=found.reason + self.part.limits_in_words()) if found.reason else found
+
+    @cached_property
+    def _bare_finding(self) -> Finding:
+        if self.divergence:
+            return Finding(DIVERGED, self.divergence.reason, self.divergence.signal)
+        if self.judge.noisy:
+            quiet = self._quiet._bare_finding
+            return next(iter(self.offsets), quiet) if quiet.status == SETTLED else quiet
+        return self._shown or next(iter(self.offsets), None) or outlook(self.part, self._end_loop)
+
+    @cached_property
+    def offsets(self) -> list[Finding]:
+        """The outputs that rest in the wrong place."""
+        if self.divergence:
+            return []
+        if self.judge.noisy:
+            quiet = self._quiet
+            if quiet.divergence or quiet._shown:
+                return []
+            return quiet.offsets or list(noise_offsets(self.part, quiet.part))
+        return list(useless_loops(self.part, self._end_loop.following)) if left_off(self.part) else []
+
+    @cached_property
+    def _shown(self) -> Finding | None:
+        return next(_in_the_traces(self.part), None)
+
+    @cached_property
+    def _end_loop(self) -> EndLoop:
+        return end_loop(self.part)
+
+    @cached_property
+    def _quiet(self) -> PartJudge:
+        """The same part of a twin whose noise stops at its step, so that what noise did before still counts."""
+        part, case = self.part, self.judge.case
+        scenario = case.scenario if part.is_last else case.scenario._resized(part.last + 1, part.last)
+        twin = replace(case, scenario=scenario, noise_ends=part.first or max(part.last // 10, 1))
+        return _judge_of(execute(twin), part.last).parts[-1]
+
+
+def _judge_of(record: Record, count: int) -> Judge:
+    record = with_runaway(record)
+    divergence = record.divergence if record.count <= count else None
+    return Judge(replace(record, traces=record.traces.first(count), divergence=divergence))
+
+
+def _in_the_traces(part: Part) -> Iterator[Finding]:
+    """What speaks against the part as it stands, the gravest first."""
+    plant, floors = part.case.plant, part.whole.floors
+    for name, each, floor in zip(plant.outputs, part.stretches, floors.outputs, strict=True):
+        if swing := lasting_swing(each.deviation, each.band, floor):
+            yield Finding(OSCILLATING, f"{name} keeps swinging by {swing:.3g} from peak to peak", name)
+    # Outputs can rest at the samples while a valve rings.
+    for name, values, floor in zip(plant.inputs, part.inputs, floors.inputs, strict=True):
+        band = max(BAND * float(np.ptp(values)), floor)
+        if swing := lasting_swing(values, band, band):
+            yield Finding(OSCILLATING, f"{name} keeps swinging by {swing:.3g} from peak to peak", name)
+    for name, each in zip(plant.outputs, part.stretches, strict=True):
+        if each.samples == np.inf:
+            error = float(each.error[-1])
+            place = f"ends {abs(error):.3g} {'below' if error > 0 else 'above'} its set point"
+            off = part.offset_free(name) and abs(error) > each.band
+            yield Finding(UNSETTLED, f"{name} {place if off else 'has not yet come to rest'}", name)
+    for name, values, floor in zip(part.case.start.states, part.states, floors.states, strict=False):
+        if drifts(values, floor):
+            yield Finding(UNSETTLED, f"the state {name} is still moving", name)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -31,7 +31,8 @@ class OutputMetrics:
     settling_time
         From a step until it stays within 2% of its set-point step, or else of its largest error; ∞ if
         it does not. Without integral action, the band is 2% of its travel, around its final value. With
-        sensor noise, it is taken from the same run without.
+        sensor noise, it is taken from the same run without. It is ∞ too where the output rests in the wrong
+        place: held off by noise, or by a loop that sits on its limit, runs the wrong way or does nothing.
     final
         Its last value.
 
@@ -103,10 +104,11 @@ class Transient(NamedTuple):
     samples: float
 
 
-def transient(stretches: Sequence[Stretch]) -> Transient:
+def transient(stretches: Iterable[Stretch]) -> Transient:
     """What follows the first stretch's step. Until it has settled, it runs on through later steps."""
-    step, passed, elapsed, own = stretches[0].step, 0.0, 0, True
+    step, passed, elapsed, own = 0.0, 0.0, 0, True
     for index, part in enumerate(stretches):
+        step = step if index else part.step
         own = own and not (index and part.step)
         if step and own:
             passed = max(passed, float(-part.error.min() if step > 0 else part.error.max()))
@@ -145,5 +147,7 @@ def diverged_metrics() -> OutputMetrics:
 
 def input_metrics(values: FloatArray, before: float, limits: tuple[float, float]) -> InputMetrics:
     travel = abs(values[0] - before) + np.abs(values[1:] - values[:-1]).sum()
-    saturated = np.count_nonzero((values <= limits[0]) | (values >= limits[1])) / len(values)
+    # A solver puts a valve on its limit only to within rounding.
+    slack = 1e-12 * max((abs(limit) for limit in limits if np.isfinite(limit)), default=0.0)
+    saturated = np.count_nonzero((values <= limits[0] + slack) | (values >= limits[1] - slack)) / len(values)
     return InputMetrics(float(values.min()), float(values.max()), float(travel), saturated)

@@ -9,13 +9,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from design.simulation._case import Case
+from design.simulation._execution import Divergence, Record, execute
 from design.simulation._judge import Judge
 from design.simulation._metrics import (
     error_integral,
 )
+from design.simulation._runaway import with_runaway
 from design.simulation._scenario import Scenario, Step
-from design.simulation._status import SETTLED, UNSETTLED
-from design.simulation._timeline import Traces
+from design.simulation._status import SETTLED
+from design.simulation._timeline import Traces, loads_past_limits
 from mimo._display import Printable, Table, with_unit
 from mimo._errors import MultiloopError
 from mimo._export import control_names
@@ -23,15 +25,6 @@ from mimo._types import FloatArray, Named, frozen
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-
-@dataclass(frozen=True)
-class Divergence:
-    """When a run was given up, on which `signal`, and the `reason` in words."""
-
-    time: float
-    signal: str
-    reason: str
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,7 +37,7 @@ class StepResult(Printable):
         When it begins.
     steps
         The changes made then; none for the start from `initial`.
-    status, metrics
+    status, metrics, reason
         As for the `Run`, over this part.
     """
 
@@ -52,28 +45,36 @@ class StepResult(Printable):
     steps: tuple[Step, ...]
     status: str
     metrics: Named[Any]
+    reason: str = ""
 
     def __str__(self) -> str:
         return ", ".join(map(str, self.steps)) or "start"
 
     def _describe(self) -> list[str | Table]:
-        return [f"At {self.at:g}, {self}: {self.status}", *_tables(self.metrics)]
+        return [
+            f"At {self.at:g}, {self}: {self.status}" + (f"; {self.reason}" if self.reason else ""),
+            *_tables(self.metrics),
+        ]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Run(Printable):
-    """A simulated run. Traces are by signal name, and end where a diverged run was given up.
+    """A simulated run. Traces are by signal name, and end where a diverged run was given up."""
 
-    Attributes
-    ----------
-    divergence
-        Why the run was given up; None if it reached its end.
-    """
+    _record: Record
 
-    _case: Case
-    _traces: Traces
-    divergence: Divergence | None
-    _memory: FloatArray
+    @property
+    def _case(self) -> Case:
+        return self._record.case
+
+    @property
+    def _traces(self) -> Traces:
+        return self._record.traces
+
+    @property
+    def divergence(self) -> Divergence | None:
+        """Why the run was given up; None if it reached its end."""
+        return self._record.divergence
 
     @property
     def scenario(self) -> Scenario:
@@ -115,39 +116,49 @@ class Run(Printable):
         """The states of a nonlinear plant."""
         return _by_name(tuple(self._case.start.states), self._traces.states)
 
-    @cached_property
+    @property
     def status(self) -> str:
         """'settled', 'unsettled', 'oscillating' or 'diverged', judged on the part after the last step.
 
-        With noise, it is judged on a twin run whose noise stops at that step.
+        'settled' means that it would stay so in a run ten times as long. Where the traces and the linear loop at
+        the end leave doubt, that run is made.
         """
-        return self._judge.status(-1)
+        return self._judge.parts[-1].finding.status
+
+    @property
+    def reason(self) -> str:
+        """Why it is not settled, naming the signal and any input at its limit; empty if it is."""
+        return self._judge.parts[-1].finding.reason
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        """Each load that takes an input past its limit, which the input's own trace does not show."""
+        return tuple(loads_past_limits(self._case.plant, self.scenario, self._traces.inputs))
 
     @cached_property
     def metrics(self) -> Named[Any]:
         """`OutputMetrics` for each output and `InputMetrics` for each input."""
-        return self._judge.metrics(0, self._judge.count, range(len(self._judge.parts)))
+        return self._judge.metrics(range(len(self._judge.parts)), 0, self._record.count)
 
     @cached_property
     def steps(self) -> tuple[StepResult, ...]:
         """The same figures for each step; steps at one sample count as one."""
         return tuple(
             StepResult(
-                steps[0].at if steps else 0.0,
-                steps,
-                self._judge.status(k),
-                self._judge.metrics(first, last, [k]),
+                each.part.steps[0].at if each.part.steps else 0.0,
+                each.part.steps,
+                each.finding.status,
+                self._judge.metrics([k], each.part.first, each.part.last),
+                each.finding.reason,
             )
-            for k, (first, last, steps) in enumerate(self._judge.parts)
+            for k, each in enumerate(self._judge.parts)
         )
 
     def linear_prediction(self) -> Run:
         """The same run on the linear model at the start, without the plant's limits."""
-        from design.simulation._simulate import run_case
-
         if not hasattr(self._case.controller, "transfer_matrix") or self.scenario.initial:
             raise MultiloopError("A linear prediction needs a linear controller and a start at rest.")
-        return run_case(replace(self._case, linearized=True))
+        return Run(with_runaway(execute(replace(self._case, linearized=True))))
 
     def to_control(self) -> Any:
         """The outputs, states and inputs as python-control's `TimeResponseData`."""
@@ -171,7 +182,7 @@ class Run(Printable):
 
     @cached_property
     def _judge(self) -> Judge:
-        return Judge(self._case, self._traces, self.divergence is not None)
+        return Judge(self._record)
 
     def _integral(self, output: str, kind: str) -> float:
         return error_integral(kind, self.setpoints[output] - self.outputs[output], self.scenario.sample_time)
@@ -181,14 +192,17 @@ class Run(Printable):
         return f"{self._ending()}; {cause}" if cause else self._ending()
 
     def _ending(self) -> str:
-        if self.divergence is None:
-            state = self.status == UNSETTLED and self._judge.drifting_state(-1)
-            return f"unsettled, with {state} still moving" if state else self.status
-        return f"diverged at {with_unit(self.divergence.time, self.time_unit)}: {self.divergence.reason}"
+        time = f" at {with_unit(self.divergence.time, self.time_unit)}" if self.divergence else ""
+        return f"{self.status}{time}: {self.reason}" if self.reason else self.status
+
+    def _fails_on(self, output: str) -> bool:
+        """Whether the run is not settled for a reason that concerns this output, or the loop as a whole."""
+        finding = self._judge.parts[-1].finding
+        return finding.status != SETTLED and finding.signal in (output, None)
 
     def _describe(self) -> list[str | Table]:
         title = f"Simulated run of {with_unit(self.scenario.duration, self.time_unit)}: {self._outcome()}"
-        return [title, *_tables(self.metrics)]
+        return [title, *_tables(self.metrics), *self.warnings]
 
 
 def _by_name(names: tuple[str, ...], signals: FloatArray) -> Named[FloatArray]:

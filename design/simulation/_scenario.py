@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 
 from mimo._checks import number, positive, table, whole
 from mimo._errors import Problems, quoted
@@ -11,7 +11,7 @@ from mimo._sampled import split_delay
 from mimo._types import Named
 
 MAX_SAMPLES = 20_000_000
-_KINDS = ("setpoint", "input", "parameter", "disturbance")
+_KINDS = ("setpoint", "input", "parameter", "disturbance", "manual")
 
 
 @dataclass(frozen=True, repr=False)
@@ -28,6 +28,9 @@ class Step:
         An input that gets a load, added after the controller and its limits. `to` sets that load.
     parameter, disturbance
         A parameter of a nonlinear plant, or a disturbance of a matrix. Either word will do for both.
+    manual
+        An input that is taken from the controller for the rest of the run, and set as an operator would: `to`
+        a position within its limits, or `by` an amount from where it stands. It acts at the next sample.
     by, to
         The size of the change, or the new value.
     """
@@ -38,6 +41,7 @@ class Step:
     input: str | None = None
     parameter: str | None = None
     disturbance: str | None = None
+    manual: str | None = None
     by: float | None = None
     to: float | None = None
 
@@ -48,7 +52,8 @@ class Step:
         named = [kind for kind in _KINDS if getattr(self, kind) is not None]
         if len(named) != 1:
             problems.append(
-                "A step changes one thing. Name a setpoint, an input, a parameter or a disturbance."
+                "A step changes one thing. Name a setpoint, an input, a parameter, a disturbance, "
+                "or an input to set in manual."
             )
         elif not isinstance(self.name, str):
             problems.append(f"{self.kind} must be the name of a signal, not {quoted(self.name)}.")
@@ -64,7 +69,7 @@ class Step:
 
     @property
     def kind(self) -> str:
-        """'setpoint', 'input', 'parameter' or 'disturbance'."""
+        """'setpoint', 'input', 'parameter', 'disturbance' or 'manual'."""
         return next(kind for kind in _KINDS if getattr(self, kind) is not None)
 
     @property
@@ -74,6 +79,7 @@ class Step:
 
     def __str__(self) -> str:
         what = {"setpoint": "set point of ", "input": "load on "}.get(self.kind, "") + self.name
+        what += " in manual" if self.manual else ""
         return f"{what} by {self.by:+g}" if self.to is None else f"{what} to {self.to:g}"
 
     def __repr__(self) -> str:
@@ -145,6 +151,11 @@ class Scenario:
 
     def _first_sample(self, time: float) -> int:
         return split_delay(time, self.sample_time)[0]
+
+    def _resized(self, samples: int, until: int) -> Scenario:
+        """With this many samples, and only the steps before sample `until`."""
+        steps = [step for step in self.steps if self._first_sample(step.at) < until]
+        return replace(self, duration=(samples - 1) * self.sample_time, steps=steps)
 
     def _timing_problems(self) -> list[str]:
         if self.samples < 2:

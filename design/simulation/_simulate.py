@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Mapping
 from numbers import Real
 from typing import Any
@@ -12,16 +13,16 @@ from design._compile import kernel
 from design.controllers._base import Controller, Law, Sample, Setup
 from design.controllers._linear import LinearController
 from design.simulation._case import Case
-from design.simulation._reach import runaway, runaway_state
-from design.simulation._run import Divergence, Run
+from design.simulation._execution import execute
+from design.simulation._run import Run
+from design.simulation._runaway import with_runaway
 from design.simulation._scenario import Scenario
-from design.simulation._timeline import Traces, check_scenario, new_traces
+from design.simulation._timeline import check_scenario
 from mimo import Fit, TransferMatrix
-from mimo._errors import MultiloopError, quoted
+from mimo._errors import MultiloopError, MultiloopWarning, quoted
 from mimo._types import FloatArray
 from plants import LinearPlant, OperatingPoint, Plant
 from plants._control import is_nonlinear_system
-from plants._instruments import lows_and_highs
 
 Start = OperatingPoint | Mapping[str, float] | None
 _MATRIX_FORMS = (TransferMatrix, str, list, tuple, np.ndarray, Real)
@@ -45,7 +46,10 @@ def simulate(plant: Any, controller: Any, scenario: Scenario, *, start: Start = 
     start
         The steady state at which a nonlinear plant starts, or the values to trim it by.
     """
-    return run_case(new_case(plant, controller, scenario, start))
+    run = run_case(new_case(plant, controller, scenario, start))
+    for message in run.warnings:
+        warnings.warn(message, MultiloopWarning, stacklevel=2)
+    return run
 
 
 def as_plant(plant: Any) -> Plant | LinearPlant:
@@ -87,62 +91,7 @@ def new_case(plant: Any, controller: Any, scenario: Scenario, start: Start) -> C
 
 
 def run_case(case: Case) -> Run:
-    from design._native import Callbacks
-    from design.simulation._exchange import BAD_INPUT, BAD_OUTPUT, new_exchange
-    from design.simulation._linear import LinearSimulation
-    from design.simulation._nonlinear import NonlinearSimulation
-
-    plant, scenario, callbacks = case.plant, case.scenario, Callbacks()
-    simulation: Any
-    if isinstance(plant, Plant) and not case.linearized:
-        simulation = NonlinearSimulation(plant, case.start, scenario, callbacks)
-    else:
-        simulation = LinearSimulation(plant, case.start, scenario)
-    low, high = lows_and_highs({} if case.linearized else plant.limits, plant.inputs)
-    inputs = np.array([case.start.inputs[name] for name in plant.inputs])
-    setup = Setup(plant, case.start, scenario.sample_time, inputs, simulation.measured, low, high)
-    law = case.controller.law(setup)
-    if not isinstance(law, Law):
-        raise MultiloopError(f"A controller's law must return a design.Law, not {quoted(law)}.")
-    exchange = new_exchange(law, setup, simulation.states, callbacks)
-    try:
-        traces = new_traces(plant, case.start, scenario, simulation.states, case.noisy or scenario.samples)
-    except MemoryError:
-        raise MultiloopError(
-            "The traces of this run do not fit in memory. Lengthen the sample time."
-        ) from None
-    status, count, time = simulation.run(exchange, traces)
-    callbacks.finish()
-    divergence = None
-    if status == BAD_OUTPUT:
-        last = np.maximum(np.abs(traces.outputs[:, count]), np.abs(traces.measured[:, count]))
-        name = plant.outputs[int(np.argmin(last < 1e150))]
-        divergence = Divergence(time, name, f"{name} has no finite value")
-    elif status == BAD_INPUT:
-        name = plant.inputs[int(np.argmin(np.isfinite(exchange.inputs)))]
-        divergence = Divergence(time, name, f"the controller gives no finite value for {name}")
-    elif status > 0:
-        divergence = Divergence(
-            time, "controller", law.faults[status - 1] if law.faults else "the controller gave up"
-        )
-    elif status:
-        divergence = Divergence(time, *simulation.failure(status))
-    if not count:
-        traces.inputs[:, 0] = inputs
-    traces = _first(traces, max(count, 1))
-    if (found := runaway(case, traces)) is not None and (
-        status in (0, BAD_INPUT, BAD_OUTPUT) or not simulation.states
-    ):
-        name, traces = plant.outputs[found[0]], _first(traces, found[1] + 1)
-        divergence = Divergence(found[1] * scenario.sample_time, name, f"{name} grows without bound")
-    elif divergence is None and (state := runaway_state(traces)) is not None:
-        name = list(case.start.states)[state]
-        divergence = Divergence(time, name, f"{name} grows without bound")
-    return Run(case, traces, divergence, exchange.memory.copy())
-
-
-def _first(traces: Traces, count: int) -> Traces:
-    return Traces(*(signals[:, :count] for signals in traces))
+    return Run(with_runaway(execute(case)))
 
 
 class _Manual(Controller):
@@ -150,6 +99,12 @@ class _Manual(Controller):
         return Law(hold)
 
     def offset_free(self, output: str) -> bool:
+        return False
+
+    def _inputs_of(self, output: str) -> tuple[str, ...]:
+        return ()
+
+    def _drives(self, name: str) -> bool:
         return False
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import zlib
+from collections.abc import Iterator
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
@@ -24,6 +25,15 @@ class Change(NamedTuple):
     size: float
 
 
+class Handover(NamedTuple):
+    """An input that is set in manual, to a value or by one."""
+
+    sample: int
+    input: int
+    value: float
+    relative: bool
+
+
 class Traces(NamedTuple):
     """Signals by samples. `measured` starts out holding the noise, and the readings are added to it."""
 
@@ -33,12 +43,22 @@ class Traces(NamedTuple):
     inputs: FloatArray
     states: FloatArray
 
+    def first(self, count: int) -> Traces:
+        return Traces(*(signals[:, :count] for signals in self))
+
 
 def check_scenario(plant: Plant | LinearPlant, scenario: Scenario) -> None:
     problems = Problems()
     for step in scenario.steps:
         if problem := step_problem(plant, step.kind, step.name):
             problems.append(f"The step at {step.at:g}: {problem}")
+        elif step.manual and step.to is not None:
+            low, high = plant.limits.get(step.manual, (-np.inf, np.inf))
+            if not low <= step.to <= high:
+                problems.append(
+                    f"The step at {step.at:g} sets {step.manual} to {step.to:g}, outside its limits of {low:g} to "
+                    f"{high:g}. Choose a position inside them."
+                )
     problems += [
         f"noise: {unknown('output', n, plant.outputs)}" for n in scenario.noise if n not in plant.outputs
     ]
@@ -57,6 +77,7 @@ def check_scenario(plant: Plant | LinearPlant, scenario: Scenario) -> None:
 
 def step_problem(plant: Plant | LinearPlant, kind: str, name: str) -> str:
     valid = {"setpoint": plant.outputs, "input": plant.inputs, "parameter": tuple(plant.parameters)}
+    kind = "input" if kind == "manual" else kind
     if name in valid.get(kind, valid["parameter"]):
         return ""
     for other, names in valid.items():
@@ -69,13 +90,43 @@ def plant_changes(plant: Plant | LinearPlant, scenario: Scenario) -> list[Change
     values = dict.fromkeys(plant.inputs, 0.0) | dict(plant.parameters)
     names, changes = list(values), []
     for step in scenario.steps:
-        if step.kind != "setpoint":
+        if step.kind not in ("setpoint", "manual"):
             before = values[step.name]
             values[step.name] = before + (step.by or 0.0) if step.to is None else step.to
             changes.append(
                 Change(step.at, names.index(step.name), values[step.name], values[step.name] - before)
             )
     return changes
+
+
+def handovers(plant: Plant | LinearPlant, scenario: Scenario) -> list[Handover]:
+    return [
+        Handover(
+            scenario._first_sample(step.at),
+            plant.inputs.index(step.manual),
+            step.by or step.to or 0.0,
+            step.to is None,
+        )
+        for step in scenario.steps
+        if step.manual
+    ]
+
+
+def loads_past_limits(plant: Plant | LinearPlant, scenario: Scenario, inputs: FloatArray) -> Iterator[str]:
+    changes = plant_changes(plant, scenario)
+    for j, name in enumerate(plant.inputs):
+        if name not in plant.limits or not (own := [change for change in changes if change.target == j]):
+            continue
+        (low, high), felt = plant.limits[name], inputs[j].copy()
+        for change in own:
+            felt[scenario._first_sample(change.time) :] += change.size
+        excess = np.maximum(felt - high, low - felt)
+        if excess.max() > 1e-9 * np.abs(felt).max():
+            value = felt[excess.argmax()]
+            yield (
+                f"A load takes {name} to {value:.4g}, past its limit of {high if value > high else low:g}: a load is "
+                f'added after the limits. To set the valve itself, step it with manual = "{name}".'
+            )
 
 
 def new_traces(

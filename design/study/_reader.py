@@ -53,7 +53,7 @@ _TOP = {
 }
 _SCENARIO = {"duration": required(NUMBER), "sample_time": required(NUMBER), "steps": TABLES, "start": TEXT}
 _SCENARIO |= {"controllers": NAMES, "initial": TABLE, "noise": TABLE, "seed": WHOLE}
-_SIGNAL_KEYS = ("setpoint", "input", "parameter", "disturbance")
+_SIGNAL_KEYS = ("setpoint", "input", "parameter", "disturbance", "manual")
 _STEP = {"at": required(NUMBER), **dict.fromkeys(_SIGNAL_KEYS, TEXT), "by": NUMBER, "to": NUMBER}
 _REQUIRE = dict.fromkeys(("controller", "scenario", "output", "input", "status"), TEXT)
 _REQUIRE |= {

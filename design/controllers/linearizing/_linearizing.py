@@ -202,6 +202,9 @@ class Linearizing(Controller, Printable):
         integrates = self.method == "gmc" or self.outer["type"] != "none"
         return integrates and output in self.derivation.relative_degrees
 
+    def _inputs_of(self, output: str) -> tuple[str, ...]:
+        return tuple(self.derivation.integrators) if output in self.derivation.relative_degrees else ()
+
     def _likely_cause(self, sample_time: float) -> str:
         fastest = float(np.abs(self.derivation.zeros).max(initial=0))
         longest = min(self.time_constants.min() / 10, 1 / fastest if fastest else np.inf)

@@ -116,6 +116,12 @@ class MPC(Controller, Printable):
         """Whether the output is in the model, and there are inputs enough for all."""
         return output in self.model.outputs and len(self.model.inputs) >= len(self.model.outputs)
 
+    def _inputs_of(self, output: str) -> tuple[str, ...]:
+        return self.model.inputs if output in self.model.outputs else ()
+
+    def _drives(self, name: str) -> bool:
+        return name in self.model.inputs
+
     def law(self, setup: Setup) -> Law:
         """The one controller that runs in Python, since it calls a solver."""
         rows = positions("output", self.model.outputs, setup.plant.outputs)

@@ -1,0 +1,102 @@
+"""The linear loop at the state where a part of a run ends."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from design.controllers._as_run import as_run
+from design.controllers._scheduled import Scheduled
+from design.simulation._parts import Part
+from design.simulation._timeline import plant_changes
+from mimo import MultiloopError, TransferMatrix
+from mimo._linalg import inverses
+from mimo._loop import NotEstablished
+from mimo._sampled_loop import SampledLoop
+from plants import Plant
+from plants._linearize import linear_model
+
+STABLE, MARGINAL, UNSTABLE, UNKNOWN = "stable", "marginal", "unstable", "unknown"
+# A nonlinear plant never ends exactly at rest, which moves its integrators a little. So a mode counts as
+# unstable only if it would grow by this share in the time of the run.
+_LEAST_GROWTH = 0.01
+
+
+class EndLoop(NamedTuple):
+    """`following` is the share of a set-point change that each output in a loop would follow in the end.
+
+    `suspects` are the outputs without whose loop an unstable whole would be stable.
+    """
+
+    stability: str
+    following: dict[str, float]
+    suspects: tuple[str, ...] = ()
+
+
+def end_loop(part: Part) -> EndLoop:
+    """The loop is exactly sampled, and open at each input that is in manual or rests on a limit."""
+    case, values = part.case, _final_values(part)
+    controller: Any = case.controller
+    if isinstance(controller, Scheduled):
+        controller = controller.at(values[controller.on])
+    elif not any(map(controller._drives, case.plant.inputs)):
+        controller = np.zeros((len(case.plant.inputs), len(case.plant.outputs)))
+    elif hasattr(controller, "transfer_matrix"):
+        controller = as_run(controller, case.plant, case.start)
+    else:
+        return EndLoop(UNKNOWN, {})
+    try:
+        model = _model(part, values)
+        loop = _opened(part, SampledLoop(model, controller, case.scenario.sample_time))
+        if loop.is_stable():
+            lowest = loop.sweep.values[:1]
+            shares = np.diag((lowest @ inverses(loop.identity + lowest))[0]).real
+            return EndLoop(STABLE, dict(zip(loop.names, shares.tolist(), strict=True)))
+        if case.is_nonlinear or loop.sweep.cycling is not None:
+            growth = _LEAST_GROWTH / (part.last * case.scenario.sample_time)
+            loop = _opened(part, SampledLoop(model, controller, case.scenario.sample_time, growth))
+        return EndLoop(UNSTABLE, {}, _suspects(loop)) if loop.unstable_count() else EndLoop(MARGINAL, {})
+    except (MultiloopError, NotEstablished):
+        return EndLoop(UNKNOWN, {})
+
+
+def _suspects(loop: SampledLoop) -> tuple[str, ...]:
+    inputs = np.ones(len(loop.sides[0].inputs))
+    others = zip(loop.names, 1 - np.eye(loop.size), strict=True) if loop.size > 1 else ()
+    return tuple(name for name, errors in others if loop.reweighted(errors, inputs).is_stable())
+
+
+def _final_values(part: Part) -> dict[str, float]:
+    """The outputs, the states, the inputs with their loads, and the parameters."""
+    plant, last = part.case.plant, part.last
+    drive = np.array([0.0] * len(plant.inputs) + list(plant.parameters.values()))
+    for change in plant_changes(plant, part.case.scenario):
+        if part.case.scenario._first_sample(change.time) < last:
+            drive[change.target] = change.value
+    drive[: len(plant.inputs)] += part.inputs[:, -1]
+    groups = (
+        (part.case.start.states, part.states[:, -1]),
+        (plant.outputs, part.outputs[:, -1]),
+        ([*plant.inputs, *plant.parameters], drive),
+    )
+    return {name: value for names, each in groups for name, value in zip(names, each.tolist(), strict=False)}
+
+
+def _model(part: Part, values: dict[str, float]) -> TransferMatrix:
+    plant = part.case.plant
+    if not isinstance(plant, Plant) or part.case.linearized:
+        return plant.linearize(part.case.start)
+    z = np.append(part.states[:, -1], [values[name] for name in (*plant.inputs, *plant.parameters)])
+    return linear_model(plant, z, ())
+
+
+def _opened(part: Part, loop: SampledLoop) -> SampledLoop:
+    held = part.manual | {name for name, (_, _, often) in part.at_limits(0.1).items() if often == 1}
+    if not held:
+        return loop
+    wired, inputs_of = loop.sides[0], part.case.controller._inputs_of
+    errors = [not held.issuperset(inputs_of(name) or wired.inputs) for name in wired.outputs]
+    return loop.reweighted(
+        np.array(errors, float), np.array([name not in held for name in wired.inputs], float)
+    )
