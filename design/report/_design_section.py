@@ -98,8 +98,11 @@ def _margin_blocks(assessment: Assessment, blt: Tuning | None) -> Iterator[Any]:
         more.append(
             Picture(lambda: blt.detuning().plot(), "The peak of the log modulus against the detuning factor.")
         )
-    if assessment.stable:
+    if assessment.log_modulus.stable:
         yield from assessment.margins._describe()
+        for form in assessment.sampled.values():
+            if form.stable:
+                yield from (f"The same{form._sampling}:", form.margins._describe()[1])
         more.append(Picture(assessment.margins.plot, "Each loop with the others closed."))
         more.append(Picture(assessment.disk_margin.plot, "The multiloop disk margin."))
         if 1 < loops <= MOST_FOR_INTEGRITY:

@@ -10,7 +10,7 @@ from design.controllers.linearizing._linearizing import Linearizing
 from design.simulation._simulate import as_controller
 from design.study._study import StudyResult
 from design.tuning._result import Tuning
-from mimo._display import Table, in_unit
+from mimo._display import Table, in_unit, with_unit
 
 
 def settings_table(result: StudyResult) -> Table:
@@ -75,19 +75,22 @@ def robustness_table(result: StudyResult) -> Table:
     rows: list[list[Any]] = []
     for name, by_point in result.verification.assessments.items():
         made, home = result.study.controllers[name], result.study.designed_at[name]
+        factor = made.factor if isinstance(made, Tuning) and made.rule == "BLT" else None
         for k, point in enumerate(sorted(by_point, key=lambda point: point != home)):
-            found, factor = (
-                by_point[point],
-                made.factor if isinstance(made, Tuning) and made.rule == "BLT" else None,
-            )
+            found = by_point[point]
+            holds = found.log_modulus.stable
             figures = (
-                [round(found.log_modulus.peak, 2), round(found.disk_margin.margin, 3)]
-                if found.stable
-                else [None, 0]
+                [round(found.log_modulus.peak, 2), round(found.disk_margin.margin, 3)] if holds else [None, 0]
             )
-            state = "stable" if found.stable else "UNSTABLE"
-            rows.append(["" if k else name, "" if k else factor, point, state, *figures])
-    return Table(["controller", "F", "point", "closed loop", "log modulus (dB)", "disk margin"], rows)
+            state = "stable" if found.stable else "UNSTABLE when sampled" if holds else "UNSTABLE"
+            sampled = ", ".join(
+                f"{form.disk_margin.margin:.3g} every {with_unit(sample_time, found.model.time_unit)}"
+                for sample_time, form in found.sampled.items()
+            )
+            rows.append(["" if k else name, "" if k else factor, point, state, *figures, sampled or None])
+    return Table(
+        ["controller", "F", "point", "closed loop", "log modulus (dB)", "disk margin", "when sampled"], rows
+    )
 
 
 def runs_table(result: StudyResult) -> Table:

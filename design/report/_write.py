@@ -83,6 +83,7 @@ def _settings_blocks(result: StudyResult) -> Iterator[Any]:
         yield Heading("Robustness")
         yield (
             "Each linear controller on the exact linear model at each point, its own point first. BLT aims at a log "
-            "modulus of 2 dB a loop. A disk margin of 0.5 lets every loop's gain change by ×0.6 to ×1.67 at once."
+            "modulus of 2 dB a loop. A disk margin of 0.5 lets every loop's gain change by ×0.6 to ×1.67 at once. "
+            "The last column is the disk margin of the loop as it runs, at each of its sample times."
         )
         yield robustness

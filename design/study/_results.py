@@ -91,7 +91,10 @@ def _controller(result: StudyResult, name: str) -> dict[str, Any]:
         "factor": made.factor if isinstance(made, Tuning) else None,
         **_assessment(by_point.get(home)),
         **_single_loops(by_point.get(home)),
-        "points": {point: _assessment(each) for point, each in by_point.items()},
+        "sampled": _sampled(by_point.get(home), single_loops=True),
+        "points": {
+            point: {**_assessment(each), "sampled": _sampled(each)} for point, each in by_point.items()
+        },
         "settings": getattr(as_controller(made), "_settings", dict)(),
         "sheet": _sheet(result.sheets.get(name)),
         **_origin(made),
@@ -153,7 +156,15 @@ def loops_of(made: Any, model: TransferMatrix | None) -> list[dict[str, Any]]:
 
 
 def _assessment(assessment: Assessment | None) -> dict[str, Any]:
-    return {key: assessment and assessment._figure(key) for key in ("stable", "log_modulus", "disk_margin")}
+    found = {key: assessment and assessment._figure(key) for key in ("stable", "log_modulus", "disk_margin")}
+    return {**found, "stabilizing_factor": assessment and assessment.log_modulus.nyquist.stabilizing_factor}
+
+
+def _sampled(assessment: Assessment | None, single_loops: bool = False) -> list[dict[str, Any]]:
+    return [
+        {"sample_time": sample_time, **_assessment(form), **(_single_loops(form) if single_loops else {})}
+        for sample_time, form in (assessment.sampled if assessment else {}).items()
+    ]
 
 
 def _single_loops(assessment: Assessment | None) -> dict[str, Any]:
@@ -175,7 +186,7 @@ def _run(run: Run) -> dict[str, Any]:
         tables = {
             kind: {name: asdict(part.metrics[name]) for name in names} for kind, names in signals.items()
         }
-        return {"status": part.status, **tables}
+        return {"status": part.status, "reason": part.reason, **tables}
 
     steps = [{"at": step.at, "change": str(step), **figures(step)} for step in run.steps]
     return {**figures(run), "divergence": run.divergence and asdict(run.divergence), "steps": steps}

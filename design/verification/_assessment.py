@@ -9,11 +9,12 @@ from functools import cached_property
 from typing import Any
 
 import mimo
+from design.controllers._as_run import as_run
 from design.controllers._scheduled import Scheduled
 from design.verification._requirement import LOOP_METRICS
 from mimo import DiskMargin, Integrity, LogModulus, LoopMargins, TransferMatrix
 from mimo._display import Printable, with_unit
-from plants import OperatingPoint
+from plants import LinearPlant, OperatingPoint, Plant
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -34,11 +35,14 @@ class Assessment(Printable):
     controller: Any
     sample_times: tuple[float, ...] = ()
     sample_time: float | None = None
+    # The controller in a form that knows how it is sampled.
+    _as_run: Any = None
 
     @cached_property
     def sampled(self) -> Mapping[float, Assessment]:
         """The exactly sampled loop, by sample time."""
-        return {each: Assessment(self.model, self.controller, sample_time=each) for each in self.sample_times}
+        controller = self._as_run or self.controller
+        return {each: Assessment(self.model, controller, sample_time=each) for each in self.sample_times}
 
     @cached_property
     def log_modulus(self) -> LogModulus:
@@ -105,9 +109,12 @@ class Assessment(Printable):
 
 
 def assessment_of(
-    model: TransferMatrix, point: OperatingPoint, controller: Any, sample_times: tuple[float, ...]
+    plant: Plant | LinearPlant,
+    model: TransferMatrix,
+    point: OperatingPoint,
+    controller: Any,
+    sample_times: tuple[float, ...],
 ) -> Assessment:
     """A schedule is judged with the settings that it has at the point."""
-    return Assessment(
-        model, controller.at(point) if isinstance(controller, Scheduled) else controller, sample_times
-    )
+    controller = controller.at(point) if isinstance(controller, Scheduled) else controller
+    return Assessment(model, controller, sample_times, _as_run=as_run(controller, plant, point))

@@ -16,10 +16,13 @@ def check_run(subject: Subject, run: Run) -> Check:
     value = run.status if subject.signal is None else getattr(run.metrics[subject.signal], subject.metric)
     if run.divergence:
         return Check(*subject, value if subject.signal is None else None, False, run._outcome())
+    if subject.metric == "settling_time" and run._fails_on(str(subject.signal)):
+        return Check(*subject, None, False, run.reason)
     if isinstance(value, float) and not math.isfinite(value):
         note = "no set-point step of it settles" if math.isnan(value) else "it does not settle"
         return Check(*subject, None, False, note)
-    return Check(*subject, value, within(value, subject.bound, subject.limit))
+    passed = within(value, subject.bound, subject.limit)
+    return Check(*subject, value, passed, run.reason if subject.signal is None and not passed else "")
 
 
 def check_design(subject: Subject, assessment: Assessment | None) -> Check:

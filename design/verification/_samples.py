@@ -115,7 +115,7 @@ class SampleJob:
         except MultiloopError:
             return None
         return assessment_of(
-            model, point, self.plan.controllers[controller], self.plan.sample_times(controller)
+            plant, model, point, self.plan.controllers[controller], self.plan.sample_times(controller)
         )
 
     def _sample(self, sample: FloatArray, index: int, batch: Batch) -> None:

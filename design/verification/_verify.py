@@ -2,32 +2,30 @@
 
 from __future__ import annotations
 
-import math
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+from design.simulation._case import Case
 from design.simulation._run import Run
 from design.simulation._scenario import Scenario
-from design.simulation._simulate import Start, as_controller, as_plant, simulate, start_point
-from design.simulation._status import OSCILLATING, SETTLED, UNSETTLED
+from design.simulation._simulate import Start, as_controller, as_plant, run_case, start_point
 from design.simulation._timeline import check_scenario
+from design.tuning.optimal._optimum import Optimum
 from design.verification._assessment import Assessment, assessment_of
-from design.verification._checks import check_design, check_run
-from design.verification._plan import Plan, Trial, is_linear
+from design.verification._checks import check_design, check_run, with_sampled_figures
+from design.verification._flags import design_flags, run_flags, sweep_flags, unchecked_flags
+from design.verification._plan import Plan, Subject, Trial, is_linear
 from design.verification._requirement import Check, Requirement
-from design.verification._samples import NO_RUN
 from design.verification._sweep import Sweep, swept
 from design.verification._uncertainty import Uncertainty
 from design.verification._variation import Variation
 from mimo import TransferMatrix
 from mimo._checks import choice, positions, table
-from mimo._display import Printable, Table, counted, with_unit
+from mimo._display import Printable, Table, counted
 from mimo._errors import MultiloopError, Problems, quoted, unknown
-from mimo._nyquist import JUMPY
 from mimo._types import Named
 
 if TYPE_CHECKING:
@@ -75,55 +73,13 @@ class Verification(Printable):
 
     @cached_property
     def flags(self) -> tuple[str, ...]:
-        """Every design that is not stable and every run that did not settle, whether or not it was required to."""
-        found = []
-        for name, by_point in self.assessments.items():
-            home = self._plan.homes[name]
-            if home in by_point and not by_point[home].stable:
-                found.append(f"{name} at {home}: {by_point[home].log_modulus.nyquist.verdict}")
-            elif home in by_point and JUMPY in by_point[home].log_modulus.nyquist.verdict:
-                found.append(f"{name} at {home}: {JUMPY}")
-            if others := [point for point, each in by_point.items() if point != home and not each.stable]:
-                found.append(f"{name}, meant for {home}, is unstable at {', '.join(others)}.")
-        for (controller, scenario), run in self.runs.items():
-            if run.status != SETTLED:
-                outcome = run._outcome().replace(UNSETTLED, "still unsettled at the end", 1)
-                found.append(f"{controller} in {scenario} did not settle: {outcome}.")
-            elif cycling := [
-                with_unit(s.at, run.time_unit) for s in run.steps[:-1] if s.status == OSCILLATING
-            ]:
-                found.append(
-                    f"{controller} in {scenario} is oscillating after the step at {', '.join(cycling)}."
-                )
-        for (controller, scenario), sweep in self.sweeps.items():
-            counts = Counter(status for status in sweep.statuses if status != SETTLED)
-            if counts:
-                listed = ", ".join(
-                    f"{count} {status.replace(NO_RUN, 'without a steady state')}"
-                    for status, count in counts.items()
-                )
-                found.append(
-                    f"{controller} in {scenario}, of {len(sweep.statuses)} sampled plants: {listed}."
-                )
-        unchecked = ", ".join(name for name in self._plan.controllers if name not in self.assessments)
-        unnamed = {
-            c.requirement + 1
-            for c in self.checks
-            if c.point and not self._plan.requirements[c.requirement].controller
-        }
-        if unchecked and unnamed:
-            found.append(
-                f"The linear figures of requirement {', '.join(map(str, sorted(unnamed)))} are not checked for "
-                f"{unchecked}, which only a run can judge."
-            )
-        samples = next((sweep.samples for sweep in self.sweeps.values()), 0)
-        for share in sorted({r.share for r in self._plan.requirements if r.share and r.share < 1}):
-            if samples and share**samples > 0.025:
-                needed = math.ceil(math.log(0.025) / math.log(share))
-                found.append(
-                    f"{counted(samples, 'sample')} cannot establish a share of {share:g}; that takes at least {needed}."
-                )
-        return tuple(found)
+        """What an engineer should know whatever was required, such as each design that is not stable."""
+        return (
+            *design_flags(self._plan, self.assessments, self._given),
+            *run_flags(self.runs),
+            *sweep_flags(self._plan, self.sweeps),
+            *unchecked_flags(self._plan, self.assessments, self.checks),
+        )
 
     @property
     def verdict(self) -> str:
@@ -131,8 +87,17 @@ class Verification(Printable):
         failed, total = sum(not check.passed for check in self.checks), counted(len(self.checks), "check")
         flagged = f", with {counted(len(self.flags), 'warning')}" if self.flags else ""
         if failed:
-            return f"FAILED: {failed} of {total} did not hold{flagged}."
-        return f"PASSED: {total} held{flagged}." if self.checks else f"No requirements were set{flagged}."
+            outcome = f"FAILED: {failed} of {total} did not hold{flagged}."
+        else:
+            outcome = (
+                f"PASSED: {total} held{flagged}." if self.checks else f"No requirements were set{flagged}."
+            )
+        lacking = [
+            f" {name} lacks integrity that {made.base_rule} has."
+            for name, made in self._given.items()
+            if isinstance(made, Optimum) and made.lost_integrity
+        ]
+        return outcome + "".join(lacking)
 
     def plot(self, scenario: str | None = None) -> Figure:
         """The runs of one scenario, by default the first, over each other."""
@@ -208,33 +173,38 @@ def verify(
             models[name] = plan.plant.linearize(point)
     for controller, name in plan.pairs:
         with problems.collect(f"{controller} in {name}"):
-            scenario = plan.trials[name].scenario
-            runs[controller, name] = simulate(
-                plan.plant, plan.controllers[controller], scenario, start=plan.start(name)
+            case = Case(
+                plan.plant, plan.controllers[controller], plan.trials[name].scenario, plan.start(name)
             )
+            runs[controller, name] = run_case(case)
     problems.raise_if_any()
     assessments = Named(
-        (
-            name,
-            Named(
-                (point, assessment_of(model, plan.points[point], controller, plan.sample_times(name)))
-                for point, model in models.items()
-            ),
-        )
+        (name, _assessed(plan, models, name))
         for name, controller in plan.controllers.items()
         if is_linear(controller)
     )
+
+    def checked(subject: Subject) -> Check:
+        if subject.scenario is not None:
+            return check_run(subject, runs[subject.controller, subject.scenario])
+        assessment = assessments[subject.controller].get(str(subject.point))
+        return with_sampled_figures(check_design(subject, assessment), assessment)
+
     checks = tuple(
-        check_design(subject, assessments[subject.controller].get(str(subject.point)))
-        if subject.scenario is None
-        else check_run(subject, runs[subject.controller, subject.scenario])
-        for subject in plan.subjects()
-        if not plan.requirements[subject.requirement].share
+        checked(subject) for subject in plan.subjects() if not plan.requirements[subject.requirement].share
     )
     sweeps, shares = swept(plan, variation, runs, workers, scheduler, progress) if variation else ({}, [])
     ordered = tuple(sorted([*checks, *shares], key=lambda check: check.requirement))
     return Verification(
         plan, runs, Named(models), assessments, ordered, sweeps, Named(controllers), uncertainty
+    )
+
+
+def _assessed(plan: Plan, models: Mapping[str, TransferMatrix], name: str) -> Named[Assessment]:
+    controller, times = plan.controllers[name], plan.sample_times(name)
+    return Named(
+        (point, assessment_of(plan.plant, model, plan.points[point], controller, times))
+        for point, model in models.items()
     )
 
 

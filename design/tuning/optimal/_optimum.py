@@ -22,6 +22,8 @@ from mimo._types import FloatArray, Named, frozen
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_LOSS = "These settings lose integrity"
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class TradeOff(Printable):
@@ -124,12 +126,16 @@ class Optimum(Tuning):
         )
 
 
+def is_integrity_note(note: str) -> bool:
+    return note.startswith(_LOSS)
+
+
 def integrity_note(lost: tuple[tuple[str, ...], ...], reference: str) -> str:
     sets = ", or ".join(" and ".join(loops) for loops in lost[:3]) + (
         ", among others," if len(lost) > 3 else ""
     )
     demand = worded(python="integrity=True", study="integrity = true")
     return (
-        f"These settings lose integrity that {reference} has: with {sets} in manual, the plant is not stable. "
+        f"{_LOSS} that {reference} has: with {sets} in manual, the plant is not stable. "
         f"To keep it, give {demand}."
     )

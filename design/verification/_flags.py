@@ -1,0 +1,96 @@
+"""The warnings of a verification: what an engineer should know, whether or not it was required."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from design.simulation._run import Run
+from design.simulation._status import OSCILLATING, SETTLED
+from design.tuning.optimal._optimum import Optimum, is_integrity_note
+from design.verification._assessment import Assessment
+from design.verification._plan import Plan
+from design.verification._requirement import Check
+from design.verification._samples import NO_RUN
+from design.verification._sweep import Sweep
+from mimo._display import counted, with_unit
+from mimo._nyquist import JUMPY
+
+# The share of the disk margin that sampling may take without a warning.
+_SAMPLING_LOSS = 0.1
+Assessments = Mapping[str, Mapping[str, Assessment]]
+
+
+def design_flags(plan: Plan, assessments: Assessments, given: Mapping[str, Any]) -> Iterator[str]:
+    for name, by_point in assessments.items():
+        home = plan.homes[name]
+        if home in by_point:
+            if unstable := by_point[home]._instability:
+                yield f"{name} at {home}: {unstable.log_modulus.nyquist._finding}"
+            elif JUMPY in by_point[home].log_modulus.nyquist.verdict:
+                yield f"{name} at {home}: {JUMPY}"
+        others = [
+            point + each._instability._sampling
+            for point, each in by_point.items()
+            if point != home and each._instability
+        ]
+        if others:
+            yield f"{name}, meant for {home}, is unstable at {', '.join(others)}."
+        yield from _sampling_losses(name, by_point)
+        if isinstance(made := given[name], Optimum):
+            yield from (f"{name}: {note}" for note in made.notes if is_integrity_note(note))
+
+
+def _sampling_losses(name: str, by_point: Mapping[str, Assessment]) -> Iterator[str]:
+    """The worst of them, since one shorter sample time cures all."""
+    losses = [
+        (1 - form.disk_margin.margin / each.disk_margin.margin, point, each, form)
+        for point, each in by_point.items()
+        if each.stable and math.isfinite(each.disk_margin.margin)
+        for form in each.sampled.values()
+    ]
+    if losses and (worst := max(losses, key=lambda loss: loss[0]))[0] > _SAMPLING_LOSS:
+        loss, point, continuous, sampled = worst
+        yield (
+            f"{name} at {point}: Sampling takes {loss:.0%} of the disk margin, which falls from "
+            f"{continuous.disk_margin.margin:.3g} to {sampled.disk_margin.margin:.3g}{sampled._sampling}. "
+            "Shorten the sample time, or lower the gains."
+        )
+
+
+def run_flags(runs: Mapping[tuple[str, str], Run]) -> Iterator[str]:
+    for (controller, scenario), run in runs.items():
+        if run.status != SETTLED:
+            yield f"{controller} in {scenario} did not settle: {run._outcome()}."
+        elif cycling := [with_unit(s.at, run.time_unit) for s in run.steps[:-1] if s.status == OSCILLATING]:
+            yield f"{controller} in {scenario} is oscillating after the step at {', '.join(cycling)}."
+        yield from (f"{controller} in {scenario}: {warning}" for warning in run.warnings)
+
+
+def sweep_flags(plan: Plan, sweeps: Mapping[tuple[str, str], Sweep]) -> Iterator[str]:
+    for (controller, scenario), sweep in sweeps.items():
+        if counts := Counter(status for status in sweep.statuses if status != SETTLED):
+            listed = ", ".join(
+                f"{count} {status.replace(NO_RUN, 'without a steady state')}"
+                for status, count in counts.items()
+            )
+            yield f"{controller} in {scenario}, of {len(sweep.statuses)} sampled plants: {listed}."
+    samples = next((sweep.samples for sweep in sweeps.values()), 0)
+    for share in sorted({r.share for r in plan.requirements if r.share and r.share < 1}):
+        if samples and share**samples > 0.025:
+            needed = math.ceil(math.log(0.025) / math.log(share))
+            yield f"{counted(samples, 'sample')} cannot establish a share of {share:g}; that takes at least {needed}."
+
+
+def unchecked_flags(plan: Plan, assessments: Assessments, checks: Sequence[Check]) -> Iterator[str]:
+    unchecked = ", ".join(name for name in plan.controllers if name not in assessments)
+    unnamed = {
+        c.requirement + 1 for c in checks if c.point and not plan.requirements[c.requirement].controller
+    }
+    if unchecked and unnamed:
+        yield (
+            f"The linear figures of requirement {', '.join(map(str, sorted(unnamed)))} are not checked for "
+            f"{unchecked}, which only a run can judge."
+        )
