@@ -6,7 +6,7 @@ import numpy as np
 
 from mimo._linalg import balancing, rank
 from mimo._rounded_roots import by_size, count_at_origin
-from mimo._types import ComplexArray, FloatArray
+from mimo._types import BoolArray, ComplexArray, FloatArray, IntArray
 
 # What a change of basis leaves of a zero, as a share of the matrix's size.
 _ROUNDING = 2e-14
@@ -16,25 +16,33 @@ _LOSS_PER_LINK = 300
 
 def eigenvalues(a: FloatArray) -> ComplexArray:
     """Those that are zero but for rounding are made exactly zero."""
-    from scipy.sparse.csgraph import connected_components
-
     if len(a) < 2:
         return np.diag(a).astype(complex)
-    links = a != 0
-    count, labels = (1, np.zeros(len(a))) if links.all() else connected_components(links, connection="strong")
+    labels = _group_labels(a != 0)
     # Groups of states that do not feed back on each other have their own scales, and are taken apart.
-    groups = (a[np.ix_(labels == label, labels == label)] for label in range(count))
+    groups = (a[np.ix_(labels == label, labels == label)] for label in set(labels.tolist()))
     values = np.concatenate([_of_one_group(group) for group in groups])
     return np.where(np.abs(values) < _ROUNDING / 10 * np.abs(values).max(), 0, values)
 
 
+def _group_labels(links: BoolArray) -> IntArray:
+    """For each state, the first that it both reaches and is reached by."""
+    paths = links | np.eye(len(links), dtype=bool)
+    for _ in range(len(links).bit_length()):
+        steps = paths.astype(np.float32)
+        paths = steps @ steps > 0
+    return np.asarray((paths & paths.T).argmax(axis=1))
+
+
 def _of_one_group(a: FloatArray) -> ComplexArray:
+    if len(a) == 1:
+        return a[0].astype(complex)
     scale = balancing(a)
     a = a * scale / scale[:, None]
     values = by_size(np.linalg.eigvals(a).astype(complex))
     norm = np.abs(a).sum(axis=1).max() or 1.0
     # A chain of k integrators scatters by the k-th root of the rounding.
-    if len(a) > 1 and abs(values[0]) < 1e-2 * norm:
+    if abs(values[0]) < 1e-2 * norm:
         count = count_at_origin(values[:4], norm, _ROUNDING)
         values[: max(count, _integrators(a, norm))] = 0
     return values

@@ -92,7 +92,7 @@ class Block:
     @cached_property
     def connected(self) -> BoolArray:
         """The elements in which the input has a path to the output."""
-        paths = ((self.c != 0) @ _reached(self.a, self.b != 0)) | (self.d != 0)
+        paths = ((self.c != 0) @ reached(self.a, self.b != 0)) | (self.d != 0)
         return paths if self.cancelled is None else paths & ~self.cancelled
 
     @np.errstate(all="ignore")
@@ -163,7 +163,7 @@ class Block:
     def select(self, rows: Sequence[int], columns: Sequence[int]) -> Block | None:
         """The chosen elements, without the states that have no path to them."""
         b, c, grid = self.b[:, columns], self.c[rows, :], np.ix_(rows, columns)
-        used = _reached(self.a, np.any(b, axis=1)) & _reached(self.a.T, np.any(c, axis=0))
+        used = reached(self.a, np.any(b, axis=1)) & reached(self.a.T, np.any(c, axis=0))
         if (
             used.all()
             and used.any()
@@ -198,7 +198,7 @@ def solved(pencils: ComplexArray, b: FloatArray) -> ComplexArray:
         return np.concatenate([solved(pencil[None], b) for pencil in pencils])
 
 
-def _reached(a: FloatArray, seeds: Any) -> BoolArray:
+def reached(a: FloatArray, seeds: Any) -> BoolArray:
     links = (a != 0).astype(np.float32)
     while True:
         grown = seeds | (links @ seeds > 0)

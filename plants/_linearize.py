@@ -36,12 +36,19 @@ def linear_model(plant: Plant, z: FloatArray, disturbances: Sequence[str]) -> Tr
     return replace(result, disturbance=model(slice(inputs, None), upsets)) if upsets else result
 
 
-def observed_block(plant: Plant, z: FloatArray, parameters: Sequence[int]) -> Block:
+def readings_block(plant: Plant, z: FloatArray) -> Block:
+    """From the commands to the readings, quickly: entries that are only rounding stay in."""
+    whole, outputs = observed_block(plant, z, (), cleaned=False), len(plant.outputs)
+    return Block(whole.a, whole.b, whole.c[-outputs:], whole.d[-outputs:], whole.delay[-outputs:])
+
+
+def observed_block(plant: Plant, z: FloatArray, parameters: Sequence[int], cleaned: bool = True) -> Block:
     """From the commands and the chosen parameters to the true outputs, followed by the readings."""
     system, inputs = Instrumented(plant), len(plant.inputs)
-    size = system.size
+    size, point = system.size, (system.settled(z), z[system.own :])
     used = np.append(np.arange(size + inputs), size + inputs + np.array(parameters, int))
-    jacobian = _without_rounding(system, system.settled(z), z[system.own :])[:, used]
+    with np.errstate(all="ignore"):
+        jacobian = (_without_rounding(system, *point) if cleaned else system.jacobian(*point))[:, used]
     for row, column in np.argwhere(~np.isfinite(jacobian))[:1]:
         result = [*(f"d{name}/dt" for name in system.names), *plant.outputs * 2][row]
         variable = [*system.names, *plant.inputs, *plant.parameters][used[column]]

@@ -9,13 +9,16 @@ import numpy as np
 from design.controllers._as_run import as_run
 from design.controllers._scheduled import Scheduled
 from design.simulation._parts import Part
+from design.simulation._quick_stability import plainly_stable
 from design.simulation._timeline import plant_changes
 from mimo import MultiloopError, TransferMatrix
+from mimo._dynamics import Dynamics
 from mimo._linalg import inverses
 from mimo._loop import NotEstablished
 from mimo._sampled_loop import SampledLoop
+from mimo._types import FloatArray
 from plants import Plant
-from plants._linearize import linear_model
+from plants._linearize import linear_model, readings_block
 
 STABLE, MARGINAL, UNSTABLE, UNKNOWN = "stable", "marginal", "unstable", "unknown"
 # A nonlinear plant never ends exactly at rest, which moves its integrators a little. So a mode counts as
@@ -34,31 +37,49 @@ class EndLoop(NamedTuple):
     suspects: tuple[str, ...] = ()
 
 
-def end_loop(part: Part) -> EndLoop:
+def end_loop(part: Part, with_shares: bool) -> EndLoop:
     """The loop is exactly sampled, and open at each input that is in manual or rests on a limit."""
     case, values = part.case, _final_values(part)
     controller: Any = case.controller
     if isinstance(controller, Scheduled):
         controller = controller.at(values[controller.on])
-    elif not any(map(controller._drives, case.plant.inputs)):
-        controller = np.zeros((len(case.plant.inputs), len(case.plant.outputs)))
-    elif hasattr(controller, "transfer_matrix"):
-        controller = as_run(controller, case.plant, case.start)
-    else:
+    in_manual = not any(map(controller._drives, case.plant.inputs))
+    if not (in_manual or hasattr(controller, "transfer_matrix")):
         return EndLoop(UNKNOWN, {})
     try:
+        if not (with_shares or part.manual or part.pinned) and _plainly_stable(part, values, controller):
+            return EndLoop(STABLE, {})
         model = _model(part, values)
-        loop = _opened(part, SampledLoop(model, controller, case.scenario.sample_time))
-        if loop.is_stable():
-            lowest = loop.sweep.values[:1]
-            shares = np.diag((lowest @ inverses(loop.identity + lowest))[0]).real
-            return EndLoop(STABLE, dict(zip(loop.names, shares.tolist(), strict=True)))
-        if case.is_nonlinear or loop.sweep.cycling is not None:
-            growth = _LEAST_GROWTH / (part.last * case.scenario.sample_time)
-            loop = _opened(part, SampledLoop(model, controller, case.scenario.sample_time, growth))
-        return EndLoop(UNSTABLE, {}, _suspects(loop)) if loop.unstable_count() else EndLoop(MARGINAL, {})
+        return _by_nyquist(
+            part, model, np.zeros(model.shape).T if in_manual else as_run(controller, case.plant, case.start)
+        )
     except (MultiloopError, NotEstablished):
         return EndLoop(UNKNOWN, {})
+
+
+def _by_nyquist(part: Part, model: TransferMatrix, controller: Any) -> EndLoop:
+    sample_time = part.case.scenario.sample_time
+    loop = _opened(part, SampledLoop(model, controller, sample_time))
+    if loop.is_stable():
+        lowest = loop.sweep.values[:1]
+        shares = np.diag((lowest @ inverses(loop.identity + lowest))[0]).real
+        return EndLoop(STABLE, dict(zip(loop.names, shares.tolist(), strict=True)))
+    if part.case.is_nonlinear or loop.sweep.cycling is not None:
+        loop = _opened(
+            part, SampledLoop(model, controller, sample_time, _LEAST_GROWTH / (part.last * sample_time))
+        )
+    return EndLoop(UNSTABLE, {}, _suspects(loop)) if loop.unstable_count() else EndLoop(MARGINAL, {})
+
+
+def _plainly_stable(part: Part, values: dict[str, float], controller: Any) -> bool:
+    plant = part.case.plant
+    if isinstance(plant, Plant) and part.case.is_nonlinear:
+        block = readings_block(plant, _final_vector(part, values))
+        return bool(block.connected.any()) and plainly_stable(
+            part.case, Dynamics(block.d.shape, (block,)), controller
+        )
+    model = _model(part, values)
+    return not len(model._lasting_poles) and plainly_stable(part.case, model._dynamics, controller)
 
 
 def _suspects(loop: SampledLoop) -> tuple[str, ...]:
@@ -87,12 +108,16 @@ def _model(part: Part, values: dict[str, float]) -> TransferMatrix:
     plant = part.case.plant
     if not isinstance(plant, Plant) or part.case.linearized:
         return plant.linearize(part.case.start)
-    z = np.append(part.states[:, -1], [values[name] for name in (*plant.inputs, *plant.parameters)])
-    return linear_model(plant, z, ())
+    return linear_model(plant, _final_vector(part, values), ())
+
+
+def _final_vector(part: Part, values: dict[str, float]) -> FloatArray:
+    plant = part.case.plant
+    return np.append(part.states[:, -1], [values[name] for name in (*plant.inputs, *plant.parameters)])
 
 
 def _opened(part: Part, loop: SampledLoop) -> SampledLoop:
-    held = part.manual | {name for name, (_, _, often) in part.at_limits(0.1).items() if often == 1}
+    held = part.manual | part.pinned
     if not held:
         return loop
     wired, inputs_of = loop.sides[0], part.case.controller._inputs_of

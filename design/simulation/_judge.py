@@ -114,7 +114,7 @@ class PartJudge:
 
     @cached_property
     def _end_loop(self) -> EndLoop:
-        return end_loop(self.part)
+        return end_loop(self.part, with_shares=bool(left_off(self.part)))
 
     @cached_property
     def _quiet(self) -> PartJudge:

@@ -31,11 +31,10 @@ def left_off(part: Part) -> list[int]:
 def useless_loops(part: Part, following: Mapping[str, float]) -> Iterator[Finding]:
     """An offset is fair in a loop that works: not in one that sits on a limit, runs the wrong way or does nothing."""
     plant, inputs_of = part.case.plant, part.case.controller._inputs_of
-    pinned = {name for name, (_, _, often) in part.at_limits(0.1).items() if often == 1}
     for i in left_off(part):
         name, share = plant.outputs[i], _followed(part, i)
         own, stepped = inputs_of(name), share is not None
-        if pinned.intersection(own if own is not None else plant.inputs if stepped else ()):
+        if part.pinned.intersection(own if own is not None else plant.inputs if stepped else ()):
             yield Finding(
                 UNSETTLED, f"{name} stays {abs(part.stretches[i].error[-1]):.3g} off its set point", name
             )

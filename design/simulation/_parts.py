@@ -116,12 +116,14 @@ class Part:
 
     def at_limits(self, share: float) -> dict[str, tuple[str, float, float]]:
         """Each input that touches a limit in this last share of the part: which one, its value, and how often."""
-        found = {}
+        found: dict[str, tuple[str, float, float]] = {}
         for name, values, floor in zip(
             self.case.plant.inputs, self.inputs, self.whole.floors.inputs, strict=True
         ):
             late, (low, high) = values[-max(int(share * len(values)), 1) :], self.case.limits(name)
-            below, above = float(np.mean(late <= low + floor)), float(np.mean(late >= high - floor))
+            below, above = (
+                np.count_nonzero(at) / len(late) for at in (late <= low + floor, late >= high - floor)
+            )
             if (below or above) and name not in self.manual and self.case.controller._drives(name):
                 side = (
                     "both its limits"
@@ -132,6 +134,15 @@ class Part:
                 )
                 found[name] = (side, np.nan if below and above else low if below else high, below + above)
         return found
+
+    @cached_property
+    def pinned(self) -> set[str]:
+        """The inputs that rest on a limit at the end."""
+        return {
+            name
+            for name, (_, value, often) in self.at_limits(0.1).items()
+            if often == 1 and not np.isnan(value)
+        }
 
     def limits_in_words(self) -> str:
         """For the end of a reason."""

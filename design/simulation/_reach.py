@@ -41,11 +41,14 @@ def reach(record: Record) -> Reach:
     asked += [scenario.noise.get(name, 0.0) for name in plant.outputs]
     direct = asked + gains @ sizes[[*range(inputs), *(inputs + k for k in stepped)]]
     gains = gains[:, :inputs]
-    moved = np.nan_to_num(direct + gains @ _moves(direct, gains))
-    return Reach(moved, _moves(moved, gains))
+    moves = _moves(np.tile(direct[:, None], inputs), gains)
+    # An input that hardly affects what was asked has only the other inputs' side effects to answer.
+    effects = gains * moves
+    moves = _moves(direct[:, None] + effects @ (1 - np.eye(inputs)), gains)
+    return Reach(np.nan_to_num(direct + gains @ moves), moves)
 
 
 def _moves(changes: FloatArray, gains: FloatArray) -> FloatArray:
-    """Each input moves about as far as it takes to answer the output that it affects most cheaply."""
-    needed = np.where((gains > 0) & (changes[:, None] > 0), changes[:, None] / gains, np.inf).min(axis=0)
+    """Each input moves about as far as it takes to answer the change, in its column, that it affects most cheaply."""
+    needed = np.where((gains > 0) & (changes > 0), changes / gains, np.inf).min(axis=0)
     return np.where(np.isfinite(needed), needed, 0)
