@@ -124,3 +124,45 @@ def test_a_saturated_loop_leaves_the_other_decoupled(kind):
     run = design.simulate(plant, tuned, design.Scenario(200, 0.05, steps))
     assert run.steps[0].metrics["u1"].saturated > 0.99
     assert (run.status, run.metrics["y2"].max_error) == ("settled", pytest.approx(0, abs=1e-9))
+
+
+def test_a_saturated_loop_leaves_the_other_decoupled_through_the_dynamics():
+    model = mimo.fopdt([[2, 0.8], [-1.2, 1.5]], [[10, 3], [2, 6]], 1)
+    plant = plants.LinearPlant(model, limits={"u1": (-1, 1)})
+    tuned = design.blt(model, {"y1": "u1", "y2": "u2"}, decoupler="dynamic")
+    run = simulate(
+        plant, tuned, Scenario(300, 0.002, [Step(0, setpoint="y1", to=20), Step(100, setpoint="y1", to=1)])
+    )
+    assert run.steps[0].metrics["u1"].saturated > 0.99
+    assert (run.status, run.metrics["y2"].max_error) == ("settled", pytest.approx(0, abs=0.01))
+
+
+def test_fast_cross_terms_do_not_lock_the_valves():
+    model = mimo.fopdt([[-1.1, 0.45], [-0.53, 0.96]], [[18.6, 2.5], [1.8, 10.2]], [[0.2, 0.6], [1.6, 0.24]])
+    plant = plants.LinearPlant(model, limits={"u1": [-1.38, 1.38], "u2": [-0.77, 0.77]})
+    run = simulate(
+        plant, design.blt(model, decoupler="dynamic"), Scenario(2000, 0.1, [Step(0, setpoint="y1", by=1)])
+    )
+    assert run.status == "settled"
+    assert [run.inputs[name][-1] for name in model.inputs] == pytest.approx(
+        np.linalg.solve(model.gain, [1, 0])
+    )
+
+
+def test_sixty_plants_with_fast_cross_terms_reach_what_is_within_reach():
+    for seed in range(60):
+        random = np.random.default_rng(seed)
+        gains = (np.eye(2) + (1 - np.eye(2)) * random.uniform(-0.7, 0.7, (2, 2))) * random.choice([-1, 1], 2)
+        lags = np.where(np.eye(2), random.uniform(5, 20, (2, 2)), random.uniform(1, 4, (2, 2)))
+        model, target = mimo.fopdt(gains, lags, random.uniform(0.2, 2, (2, 2))), random.uniform(-1, 1, 2)
+        room = np.abs(np.linalg.solve(gains, target)) * random.uniform(1.05, 1.6, 2)
+        plant = plants.LinearPlant(model, limits={f"u{k + 1}": (-room[k], room[k]) for k in (0, 1)})
+        # First far out of reach, so that both valves are at their limits.
+        steps = [Step(0, setpoint=name, to=random.uniform(-8, 8)) for name in model.outputs]
+        steps += [
+            Step(300, setpoint=name, to=value) for name, value in zip(model.outputs, target, strict=True)
+        ]
+        tuned = design.blt(model, {"y1": "u1", "y2": "u2"}, decoupler="dynamic")
+        run = simulate(plant, tuned, Scenario(5000, 0.1, steps))
+        assert [run.outputs[name][-1] for name in model.outputs] == pytest.approx(target, abs=1e-3), seed
+        assert max((np.abs(np.diff(run.inputs[f"u{k + 1}"])) > room[k]).sum() for k in (0, 1)) < 15, seed
