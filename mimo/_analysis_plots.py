@@ -43,13 +43,16 @@ def rga_figure(result: DynamicRGA) -> Figure:
             xlabel=frequency_label(result.time_unit),
             ylim=(0, None),
         )
+        # A singular plant leaves no point to take the range from.
+        axes.update_datalim(np.column_stack([result.omega, np.ones(len(result.omega))]))
     legend(figure, {f"from {name}": line for name, line in lines.items()})
     return figure
 
 
 def singular_values_figure(result: SingularValues) -> Figure:
     figure, (axes,) = panels(1, 6, 3.2)
-    axes.loglog(result.omega, np.where(result.values > 0, result.values, np.nan), **colour(0))
+    if (result.values > 0).any():
+        axes.loglog(result.omega, np.where(result.values > 0, result.values, np.nan), **colour(0))
     axes.set(ylabel="singular values", xlabel=frequency_label(result.time_unit))
     return figure
 

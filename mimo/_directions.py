@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 from mimo._build import as_model
 from mimo._display import Printable, Table, cell, frequency_unit, matrix_table
 from mimo._errors import MultiloopError
-from mimo._interaction import at_frequency, paired
-from mimo._linalg import equilibrated, inverses, rank
+from mimo._interaction import at_frequency, is_regular, paired, rga
+from mimo._linalg import equilibrated, inverses
 from mimo._pairing import recommend_pairing
 from mimo._types import ComplexArray, FloatArray, frozen
 
@@ -61,7 +61,7 @@ def condition_number(model: Any, omega: float = 0.0, *, minimized: bool = True) 
     from scipy.optimize import minimize
 
     gain = at_frequency(as_model(model), omega)
-    if rank(gain, 1e-14) < min(gain.shape):
+    if not is_regular(gain) or (not omega and np.isinf(rga(model)).any()):
         return np.inf
     if not minimized:
         return float(np.linalg.cond(gain)) if omega or np.isfinite(as_model(model).gain).all() else np.inf
@@ -71,7 +71,7 @@ def condition_number(model: Any, omega: float = 0.0, *, minimized: bool = True) 
         factors = np.exp(np.clip(logs, -40, 40))
         left, values, right = np.linalg.svd(factors[:rows, None] * gain * factors[rows:], full_matrices=False)
         shares = np.abs(np.vstack([left, right.T])) ** 2
-        return float(np.log(values[0] / max(values[-1], 1e-300))), shares[:, 0] - shares[:, -1]
+        return float(np.log(values[0]) - np.log(max(values[-1], 1e-300))), shares[:, 0] - shares[:, -1]
 
     start = 1e-3 * np.sin(np.arange(sum(gain.shape)))
     best = minimize(spread, start, jac=True, method="BFGS", options={"gtol": 1e-9, "maxiter": 400}).fun

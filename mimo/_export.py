@@ -34,7 +34,7 @@ def as_frd(model: TransferMatrix, omega: Any) -> Any:
 
     response = model.frequency_response(omega)
     names = {"inputs": control_names(model.inputs), "outputs": control_names(model.outputs)}
-    return control.frd(np.moveaxis(response.values, 0, -1), np.array(response.omega), **names)
+    return control.frd(np.moveaxis(response.values, 0, -1), np.array(response.omega), sysname="G", **names)
 
 
 def as_state_space(model: TransferMatrix, order: int) -> Any:

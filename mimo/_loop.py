@@ -46,6 +46,7 @@ class Loop:
 
     sample_time: float | None = None
     highest = np.inf
+    most_points = 200_000
     plant: Any
     controller: Any
 
@@ -210,7 +211,7 @@ class Loop:
             if (coarse & (finest | in_gap)).any():
                 cycling = float(low[coarse & (finest | in_gap)][0])
             split = pending[coarse & ~finest & ~in_gap]
-            if len(omega) + 2 * len(split) > min(200_000, 2e7 / self.size**2):
+            if len(omega) + 2 * len(split) > min(self.most_points, 2e7 / self.size**2):
                 raise NotEstablished("the loop gain stays high through too many turns of the dead time")
             inner = omega[split, None] + np.outer(omega[split + 1] - omega[split], [1 / 3, 2 / 3])
             places = np.repeat(split + 1, 2)
@@ -257,14 +258,14 @@ def highest_peak(
     points: int = 41,
 ) -> tuple[float, float]:
     """The frequency and the height of a curve's maximum, found between the grid points."""
-    padded = np.concatenate([[-np.inf], np.nan_to_num(values, nan=-np.inf), [-np.inf]])
+    padded = np.concatenate([[-np.inf], np.fmax(values, -np.inf), [-np.inf]])
     tops = np.flatnonzero((padded[1:-1] >= padded[:-2]) & (padded[1:-1] >= padded[2:]))
     tops = tops[np.argsort(-padded[tops + 1], kind="stable")[:candidates]]
     low, high = omega[np.maximum(tops - 1, 0)], omega[np.minimum(tops + 1, len(omega) - 1)]
     best, rows = (float(omega[tops[0]]), float(values[tops[0]])), np.arange(len(tops))
     for _ in range(rounds):
         grid = low[:, None] + np.outer(high - low, np.arange(points) / (points - 1))
-        heights = np.nan_to_num(curve(grid.ravel()), nan=-np.inf).reshape(grid.shape)
+        heights = np.fmax(curve(grid.ravel()), -np.inf).reshape(grid.shape)
         if heights.max() > best[1]:
             best = float(grid.flat[heights.argmax()]), float(heights.max())
         top = heights.argmax(axis=1)

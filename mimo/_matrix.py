@@ -169,7 +169,9 @@ class TransferMatrix(Printable):
     __rmul__ = __mul__
 
     def __truediv__(self, divisor: float) -> TransferMatrix:
-        return self * (1 / number("The divisor", divisor))
+        if not number("The divisor", divisor):
+            raise MultiloopError("This divides by zero. Check the divisor.")
+        return self * (1 / float(divisor))
 
     def _joined(self, other: TransferMatrix, dynamics: Dynamics, **changes: Any) -> TransferMatrix:
         unit = common_time_unit(self, other)

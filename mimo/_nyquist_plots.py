@@ -46,8 +46,7 @@ def draw_log_modulus(axes: Axes, curves: Mapping[str, LogModulus], limit: float 
     handles.append(axes.axhline(limit, color=GREY, linestyle="--", linewidth=1))
     labels.append(f"limit, {limit:g} dB")
     axes.set_xscale("log")
-    if shown:
-        axes.set_xlim(min(shown), max(shown))
+    axes.set_xlim(min(shown, default=0.1), max(shown, default=10))
     axes.set_ylim(
         min(-25, np.nan_to_num(last.values, neginf=-99).max(initial=-99) - 10) if shown else -25, top + 3
     )

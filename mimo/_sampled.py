@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mimo._dynamics import Dynamics
+from mimo._errors import MultiloopError
 from mimo._linalg import equilibrate, held_input
 from mimo._parts import Block
 from mimo._poles import growing
@@ -147,6 +148,10 @@ def _minimal(a: FloatArray, b: FloatArray, c: FloatArray) -> tuple[FloatArray, F
     """A minimal realization of a system with unstable poles only, by balancing its mirror image."""
     from slycot import ab09ad
 
+    if not (np.isfinite(b).all() and np.isfinite(c).all()):
+        raise MultiloopError(
+            "An unstable mode of the model overflows within one sample or one dead time. Shorten the sample time."
+        )
     rate = np.abs(np.linalg.eigvals(a)).max()
     rows, columns = equilibrate(np.abs(c) @ np.abs(b))
     sizes = (len(a), b.shape[1], len(c))

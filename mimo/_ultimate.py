@@ -79,14 +79,16 @@ def _first_crossover(element: Dynamics) -> UltimatePoint | str:
         middle = omega[split] + steps[split] / 2
         omega = np.insert(omega, split + 1, middle)
         values = np.insert(values, split + 1, sign * element(1j * middle)[:, 0, 0])
+
+    def past_half_turn(ratio: float, base: float) -> float:
+        return float(np.angle(-sign * element(np.array([1j * ratio * base])).item()))
+
     for index in falls:
-        if abs(phase[index + 1] - phase[index]) < 1 and phase[: index + 1].max() > -np.pi + 1e-9:
-            ratio = brentq(
-                lambda r, base=omega[index]: np.angle(-sign * element(np.array([1j * r * base])).item()),
-                1 - 1e-13,
-                omega[index + 1] / omega[index] + 1e-13,
-                xtol=1e-14,
-            )
+        base, ends = omega[index], (1 - 1e-13, omega[index + 1] / omega[index] + 1e-13)
+        # A phase that lies on -180° to within rounding does not fall through it.
+        crosses = past_half_turn(ends[0], base) * past_half_turn(ends[1], base) <= 0
+        if crosses and abs(phase[index + 1] - phase[index]) < 1 and phase[: index + 1].max() > -np.pi + 1e-9:
+            ratio = brentq(past_half_turn, *ends, args=(base,), xtol=1e-14)
             frequency = float(ratio * omega[index])
             size = abs(element(np.array([1j * frequency])).item())
             return UltimatePoint(float(sign / size), 2 * np.pi / frequency)

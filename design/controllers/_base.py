@@ -117,6 +117,10 @@ class Controller:
         pairing = getattr(self, "pairing", None)
         return not isinstance(pairing, Mapping) or name in pairing.values()
 
+    def _describe(self) -> Sequence[Any]:
+        """For the report: sentences and tables."""
+        return [f"{type(self).__name__}, a controller of the user's own"]
+
     def _likely_cause(self, sample_time: float) -> str:
         """Why a run may have failed to settle, as a phrase; empty if nothing is known."""
         return ""

@@ -92,7 +92,7 @@ def _draw_all(pictures: list[Picture]) -> None:
 
 def _tone(value: object) -> str:
     if isinstance(value, str) and re.fullmatch(
-        "FAIL|UNSTABLE|unstable|diverged|oscillating|unsettled", value
+        "FAIL|UNSTABLE( when sampled)?|unstable|diverged|oscillating|unsettled", value
     ):
         return "bad"
     return "good" if value in ("pass", "settled") else "number" if isinstance(value, (int, float)) else ""

@@ -107,6 +107,9 @@ class _Manual(Controller):
     def _drives(self, name: str) -> bool:
         return False
 
+    def _describe(self) -> list[str]:
+        return ["All loops in manual"]
+
 
 @kernel
 def hold(sample: Sample, settings: FloatArray, memory: FloatArray, inputs: FloatArray) -> int:

@@ -67,7 +67,10 @@ class Planner:
     def is_stable(self) -> bool:
         predictor, inputs = self.predictor, len(self.input_scale)
         size = len(predictor.a) - (inputs if predictor.a[:-inputs, -inputs:].any() else len(predictor.c))
-        law = -np.linalg.solve(self.hessian, self.gradient)[:inputs]
+        try:
+            law = -np.linalg.solve(self.hessian, self.gradient)[:inputs]
+        except np.linalg.LinAlgError:
+            return False
         applied = np.hstack([law[:, :size], law[:, len(predictor.a) :][:, :inputs] + np.eye(inputs)])
         closed = np.vstack(
             [np.pad(predictor.a[:size, :size], ((0, 0), (0, inputs))) + predictor.b[:size] @ applied, applied]
