@@ -34,6 +34,7 @@ from design.simulation._status import (
     UNSETTLED,
     Finding,
     drifts,
+    gravest,
     lasting_swing,
 )
 from mimo._types import Named
@@ -56,7 +57,7 @@ class Judge:
             quiet = self.noiseless
             samples = np.inf if quiet.record.divergence else quiet._transient(output, index).samples
             found = found._replace(samples=samples)
-        misplaced = any(each.signal == self.case.plant.outputs[output] for each in self.parts[index].offsets)
+        misplaced = any(self.case.plant.outputs[output] in each.signals for each in self.parts[index].offsets)
         return found._replace(samples=np.inf) if misplaced else found
 
     def metrics(self, indices: Sequence[int], first: int, last: int) -> Named[Any]:
@@ -90,11 +91,11 @@ class PartJudge:
     @cached_property
     def _bare_finding(self) -> Finding:
         if self.divergence:
-            return Finding(DIVERGED, self.divergence.reason, self.divergence.signal)
+            return Finding(DIVERGED, self.divergence.reason)
         if self.judge.noisy:
             quiet = self._quiet._bare_finding
-            return next(iter(self.offsets), quiet) if quiet.status == SETTLED else quiet
-        return self._shown or next(iter(self.offsets), None) or outlook(self.part, self._end_loop)
+            return gravest(self.offsets) or quiet if quiet.status == SETTLED else quiet
+        return self._shown or gravest(self.offsets) or outlook(self.part, self._end_loop)
 
     @cached_property
     def offsets(self) -> list[Finding]:
@@ -110,7 +111,7 @@ class PartJudge:
 
     @cached_property
     def _shown(self) -> Finding | None:
-        return next(_in_the_traces(self.part), None)
+        return gravest(_in_the_traces(self.part))
 
     @cached_property
     def _end_loop(self) -> EndLoop:
@@ -136,18 +137,18 @@ def _in_the_traces(part: Part) -> Iterator[Finding]:
     plant, floors = part.case.plant, part.whole.floors
     for name, each, floor in zip(plant.outputs, part.stretches, floors.outputs, strict=True):
         if swing := lasting_swing(each.deviation, each.band, floor):
-            yield Finding(OSCILLATING, f"{name} keeps swinging by {swing:.3g} from peak to peak", name)
+            yield Finding(OSCILLATING, f"{name} keeps swinging by {swing:.3g} from peak to peak", (name,))
     # Outputs can rest at the samples while a valve rings.
     for name, values, floor in zip(plant.inputs, part.inputs, floors.inputs, strict=True):
         band = max(BAND * float(np.ptp(values)), floor)
         if swing := lasting_swing(values, band, band):
-            yield Finding(OSCILLATING, f"{name} keeps swinging by {swing:.3g} from peak to peak", name)
+            yield Finding(OSCILLATING, f"{name} keeps swinging by {swing:.3g} from peak to peak", (name,))
     for name, each in zip(plant.outputs, part.stretches, strict=True):
         if each.samples == np.inf:
             error = float(each.error[-1])
             place = f"ends {abs(error):.3g} {'below' if error > 0 else 'above'} its set point"
             off = part.offset_free(name) and abs(error) > each.band
-            yield Finding(UNSETTLED, f"{name} {place if off else 'has not yet come to rest'}", name)
+            yield Finding(UNSETTLED, f"{name} {place if off else 'has not yet come to rest'}", (name,))
     for name, values, floor in zip(part.case.start.states, part.states, floors.states, strict=False):
         if drifts(values, floor):
-            yield Finding(UNSETTLED, f"the state {name} is still moving", name)
+            yield Finding(UNSETTLED, f"the state {name} is still moving", (name,))

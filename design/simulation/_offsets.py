@@ -36,7 +36,7 @@ def useless_loops(part: Part, following: Mapping[str, float]) -> Iterator[Findin
         own, stepped = inputs_of(name), share is not None
         if part.pinned.intersection(own if own is not None else plant.inputs if stepped else ()):
             yield Finding(
-                UNSETTLED, f"{name} stays {abs(part.stretches[i].error[-1]):.3g} off its set point", name
+                UNSETTLED, f"{name} stays {abs(part.stretches[i].error[-1]):.3g} off its set point", (name,)
             )
             continue
         # An output that shares its input, as the inner one of a cascade does, is not meant to hold its own.
@@ -45,14 +45,14 @@ def useless_loops(part: Part, following: Mapping[str, float]) -> Iterator[Findin
             share = following.get(name)
         if share is not None and share < -BAND:
             yield Finding(
-                UNSETTLED, f"the loop of {name} runs the wrong way, so check the sign of its gain", name
+                UNSETTLED, f"the loop of {name} runs the wrong way, so check the sign of its gain", (name,)
             )
         elif share is not None and share < BAND:
             idle = f"no loop acts on {name}" if own == () else f"the loop of {name} does next to nothing"
             yield Finding(
                 UNSETTLED,
                 f"{idle}, and it stays {abs(part.stretches[i].error[-1]):.3g} off its set point",
-                name,
+                (name,),
             )
 
 
@@ -87,9 +87,7 @@ def noise_offsets(noisy: Part, quiet: Part) -> Iterator[Finding]:
         return
     if longer := run_on(noisy.whole.record, horizon(noisy), noisy.last):
         if ending := longer.divergence:
-            yield Finding(
-                UNSETTLED, f"if the run went on, noise would make it diverge: {ending.reason}", ending.signal
-            )
+            yield Finding(UNSETTLED, f"if the run went on, noise would make it diverge: {ending.reason}")
             return
         late = longer.traces.outputs[:, noisy.last - 1 :] - rests[:, None]
     means = np.array(
@@ -104,7 +102,7 @@ def noise_offsets(noisy: Part, quiet: Part) -> Iterator[Finding]:
             yield Finding(
                 UNSETTLED,
                 f"noise holds {name} {abs(offset):.3g} {side} where it should rest, on average",
-                name,
+                (name,),
             )
 
 

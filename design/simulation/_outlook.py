@@ -11,7 +11,7 @@ from design.simulation._end_loop import MARGINAL, STABLE, UNKNOWN, UNSTABLE, End
 from design.simulation._execution import Record, run_on
 from design.simulation._metrics import BAND
 from design.simulation._parts import Part
-from design.simulation._status import OSCILLATING, SETTLED, UNSETTLED, Finding, drifts, lasting_swing
+from design.simulation._status import OSCILLATING, SETTLED, UNSETTLED, Finding, drifts, gravest, lasting_swing
 from mimo._display import with_unit
 from mimo._types import FloatArray
 
@@ -53,7 +53,7 @@ def outlook(part: Part, loop: EndLoop) -> Finding:
         traces = longer.traces
         values = np.vstack([traces.outputs, traces.inputs, traces.states])[:, part.first :]
         finished = samples == end or longer.count < samples
-        trouble = next(_troubles(part, longer, values, signals, stability), None)
+        trouble = gravest(_troubles(part, longer, values, signals, stability))
         if finished and trouble:
             return trouble
         rested = signals._replace(rests=np.where(_must_arrive(part, signals), signals.rests, values[:, -1]))
@@ -110,12 +110,12 @@ def _troubles(
     outputs, inputs, unit = len(part.outputs), len(part.inputs), case.plant.time_unit
     if ending := longer.divergence:
         reason = f"{RUN_ON}it would diverge at {with_unit(ending.time, unit)}: {ending.reason}"
-        yield Finding(UNSETTLED, reason, ending.signal)
+        yield Finding(UNSETTLED, reason)
         return
     for name, signal, floor in zip(signals.names[: outputs + inputs], values, signals.floors, strict=False):
         if swing := lasting_swing(signal, 0.0, _ABOVE_ROUNDING * floor):
             yield Finding(
-                OSCILLATING, f"{name} goes into a lasting cycle of {swing:.3g} from peak to peak", name
+                OSCILLATING, f"{name} goes into a lasting cycle of {swing:.3g} from peak to peak", (name,)
             )
     for i, name in enumerate(case.plant.outputs):
         if (outside := np.abs(values[i, known:] - signals.rests[i]) > signals.bands[i]).any():
@@ -126,7 +126,9 @@ def _troubles(
                 if np.isin(values[outputs + j, known:], case.limits(valve)).any()
                 and valve not in part.at_limits(0.25)
             ]
-            yield Finding(UNSETTLED, f"{RUN_ON}{''.join(reached)}{name} would leave its band at {time}", name)
+            yield Finding(
+                UNSETTLED, f"{RUN_ON}{''.join(reached)}{name} would leave its band at {time}", (name,)
+            )
     # With a pole at the origin any drift is for good, however slow.
     least = 0.0 if stability == MARGINAL else BAND
     for k, (name, signal, floor) in enumerate(zip(signals.names, values, signals.floors, strict=True)):
@@ -136,5 +138,5 @@ def _troubles(
         )
         if on_its_way or drifts(signal, floor, least):
             yield Finding(
-                UNSETTLED, f"{name} is still ramping: {RUN_ON}it would move by another {further:.3g}", name
+                UNSETTLED, f"{name} is still ramping: {RUN_ON}it would move by another {further:.3g}", (name,)
             )

@@ -196,9 +196,10 @@ class Run(Printable):
         return f"{self.status}{time}: {self.reason}" if self.reason else self.status
 
     def _fails_on(self, output: str) -> bool:
-        """Whether the run is not settled for a reason that concerns this output, or the loop as a whole."""
-        finding = self._judge.parts[-1].finding
-        return finding.status != SETTLED and finding.signal in (output, None)
+        """Whether the run is not settled because of this output, an input that holds it, or the whole."""
+        finding, own = self._judge.parts[-1].finding, self._case.controller._inputs_of(output)
+        concerned = {output, *(self.inputs if own is None else own)}
+        return finding.status != SETTLED and not (finding.signals and concerned.isdisjoint(finding.signals))
 
     def _describe(self) -> list[str | Table]:
         title = f"Simulated run of {with_unit(self.scenario.duration, self.time_unit)}: {self._outcome()}"

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -12,14 +14,27 @@ from mimo._types import FloatArray
 SETTLED, UNSETTLED, OSCILLATING, DIVERGED = STATUSES = ("settled", "unsettled", "oscillating", "diverged")
 # A swing or a drift that keeps this share of its size, from one quarter of the time to the next, does not die.
 _LASTING_SWING, _LASTING_DRIFT = 0.8, 0.98
+_MOST_NAMED = 2
 
 
 class Finding(NamedTuple):
-    """A status, and unless it is settled, the `reason` as a phrase and the `signal` that it is about."""
+    """A status, and unless it is settled, the `reason` as a phrase and the `signals` that it is about.
+
+    With no signal named, it is about the whole.
+    """
 
     status: str
     reason: str = ""
-    signal: str | None = None
+    signals: tuple[str, ...] = ()
+
+
+def gravest(findings: Iterable[Finding]) -> Finding | None:
+    """The first finding, joined with the next few of its status."""
+    if (first := next(findings := iter(findings), None)) is None or not first.signals:
+        return first
+    alike = [first, *takewhile(lambda other: other.status == first.status, findings)]
+    reason = ", and ".join(each.reason for each in alike[:_MOST_NAMED])
+    return Finding(first.status, reason, tuple(name for each in alike for name in each.signals))
 
 
 def drifts(signal: FloatArray, floor: float, least: float = BAND) -> bool:

@@ -90,8 +90,8 @@ def _controller(result: StudyResult, name: str) -> dict[str, Any]:
         ),
         "factor": made.factor if isinstance(made, Tuning) else None,
         **_assessment(by_point.get(home)),
-        **_single_loops(by_point.get(home)),
-        "sampled": _sampled(by_point.get(home), single_loops=True),
+        **_in_detail(by_point.get(home)),
+        "sampled": _sampled(by_point.get(home), in_detail=True),
         "points": {
             point: {**_assessment(each), "sampled": _sampled(each)} for point, each in by_point.items()
         },
@@ -156,27 +156,28 @@ def loops_of(made: Any, model: TransferMatrix | None) -> list[dict[str, Any]]:
 
 
 def _assessment(assessment: Assessment | None) -> dict[str, Any]:
-    found = {key: assessment and assessment._figure(key) for key in ("stable", "log_modulus", "disk_margin")}
-    return {**found, "stabilizing_factor": assessment and assessment.log_modulus.nyquist.stabilizing_factor}
+    return {key: assessment and assessment._figure(key) for key in ("stable", "log_modulus", "disk_margin")}
 
 
-def _sampled(assessment: Assessment | None, single_loops: bool = False) -> list[dict[str, Any]]:
+def _sampled(assessment: Assessment | None, in_detail: bool = False) -> list[dict[str, Any]]:
     return [
-        {"sample_time": sample_time, **_assessment(form), **(_single_loops(form) if single_loops else {})}
+        {"sample_time": sample_time, **_assessment(form), **(_in_detail(form) if in_detail else {})}
         for sample_time, form in (assessment.sampled if assessment else {}).items()
     ]
 
 
-def _single_loops(assessment: Assessment | None) -> dict[str, Any]:
+def _in_detail(assessment: Assessment | None) -> dict[str, Any]:
+    """What takes longer to find, and is given only at a controller's own point."""
     if assessment is None:
-        return {"margins": None, "integrity": None}
-    margins = {name: asdict(each) for name, each in assessment.margins.loops.items()}
-    if len(margins) > MOST_FOR_INTEGRITY:
-        return {"margins": margins, "integrity": None}
-    found = assessment.integrity
+        return dict.fromkeys(("margins", "integrity", "stabilizing_factor"))
+    margins, integrity = {name: asdict(each) for name, each in assessment.margins.loops.items()}, None
+    if len(margins) <= MOST_FOR_INTEGRITY:
+        found = assessment.integrity
+        integrity = {"holds": found.holds, "exhaustive": found.exhaustive, "failures": list(found.failures)}
     return {
         "margins": margins,
-        "integrity": {"holds": found.holds, "exhaustive": found.exhaustive, "failures": list(found.failures)},
+        "integrity": integrity,
+        "stabilizing_factor": assessment.margins.stabilizing_factor,
     }
 
 

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from design.simulation._run import Run
-from design.simulation._status import OSCILLATING, SETTLED
+from design.simulation._status import OSCILLATING, SETTLED, UNSETTLED
 from design.tuning.optimal._optimum import Optimum, is_integrity_note
 from design.verification._assessment import Assessment
 from design.verification._plan import Plan
@@ -38,13 +38,18 @@ def design_flags(plan: Plan, assessments: Assessments, given: Mapping[str, Any])
         ]
         if others:
             yield f"{name}, meant for {home}, is unstable at {', '.join(others)}."
-        yield from _sampling_losses(name, by_point)
+        used = {
+            home,
+            *(plan.start_name(scenario) for controller, scenario in plan.pairs if controller == name),
+        }
+        used |= {str(subject.point) for subject in plan.subjects() if subject.controller == name}
+        yield from _sampling_losses(name, {point: each for point, each in by_point.items() if point in used})
         if isinstance(made := given[name], Optimum):
             yield from (f"{name}: {note}" for note in made.notes if is_integrity_note(note))
 
 
 def _sampling_losses(name: str, by_point: Mapping[str, Assessment]) -> Iterator[str]:
-    """The worst of them, since one shorter sample time cures all."""
+    """The worst at the points where it is used, since one shorter sample time cures all."""
     losses = [
         (1 - form.disk_margin.margin / each.disk_margin.margin, point, each, form)
         for point, each in by_point.items()
@@ -63,7 +68,7 @@ def _sampling_losses(name: str, by_point: Mapping[str, Assessment]) -> Iterator[
 def run_flags(runs: Mapping[tuple[str, str], Run]) -> Iterator[str]:
     for (controller, scenario), run in runs.items():
         if run.status != SETTLED:
-            yield f"{controller} in {scenario} did not settle: {run._outcome()}."
+            yield f"{controller} in {scenario} did not settle: {run._outcome().removeprefix(f'{UNSETTLED}: ')}."
         elif cycling := [with_unit(s.at, run.time_unit) for s in run.steps[:-1] if s.status == OSCILLATING]:
             yield f"{controller} in {scenario} is oscillating after the step at {', '.join(cycling)}."
         yield from (f"{controller} in {scenario}: {warning}" for warning in run.warnings)

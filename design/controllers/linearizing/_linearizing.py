@@ -298,7 +298,7 @@ class Linearizing(Controller, Printable):
             Table(["output", "from", "designed response"], [row for row in rows if row[2] != "0"]),
             DESCRIPTIONS[self.outer["type"]],
         ]
-        return found + (self.outer_controller._describe()[1:] if self.outer_controller else [])  # type: ignore[attr-defined]
+        return [*found, *(self.outer_controller._describe()[1:] if self.outer_controller else [])]
 
 
 def gmc(
