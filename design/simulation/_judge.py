@@ -135,13 +135,15 @@ def _judge_of(record: Record, count: int) -> Judge:
 def _in_the_traces(part: Part) -> Iterator[Finding]:
     """What speaks against the part as it stands, the gravest first."""
     plant, floors = part.case.plant, part.whole.floors
-    for name, each, floor in zip(plant.outputs, part.stretches, floors.outputs, strict=True):
-        if swing := lasting_swing(each.deviation, each.band, floor):
-            yield Finding(OSCILLATING, f"{name} keeps swinging by {swing:.3g} from peak to peak", (name,))
-    # Outputs can rest at the samples while a valve rings.
-    for name, values, floor in zip(plant.inputs, part.inputs, floors.inputs, strict=True):
-        band = max(BAND * float(np.ptp(values)), floor)
-        if swing := lasting_swing(values, band, band):
+    # Outputs can stay inside their bands, or even rest at the samples, while a valve rings.
+    bands = np.maximum(BAND * np.ptp(part.inputs, axis=1), floors.inputs)
+    ringing = [lasting_swing(values, band, band) for values, band in zip(part.inputs, bands, strict=True)]
+    swings = [
+        lasting_swing(each.deviation, 0.0 if any(ringing) else each.band, floor)
+        for each, floor in zip(part.stretches, floors.outputs, strict=True)
+    ]
+    for name, swing in zip(plant.outputs + plant.inputs, swings + ringing, strict=True):
+        if swing:
             yield Finding(OSCILLATING, f"{name} keeps swinging by {swing:.3g} from peak to peak", (name,))
     for name, each in zip(plant.outputs, part.stretches, strict=True):
         if each.samples == np.inf:

@@ -11,7 +11,16 @@ from design.simulation._end_loop import MARGINAL, STABLE, UNKNOWN, UNSTABLE, End
 from design.simulation._execution import Record, run_on
 from design.simulation._metrics import BAND
 from design.simulation._parts import Part
-from design.simulation._status import OSCILLATING, SETTLED, UNSETTLED, Finding, drifts, gravest, lasting_swing
+from design.simulation._status import (
+    OSCILLATING,
+    SETTLED,
+    UNSETTLED,
+    Finding,
+    drifts,
+    gravest,
+    lasting_swing,
+    still_to_go,
+)
 from mimo._display import with_unit
 from mimo._types import FloatArray
 
@@ -20,7 +29,7 @@ TIMES_AS_LONG = 10
 _FIRST_LOOK = 0.25
 # A cycle counts once it is this many times larger than rounding.
 _ABOVE_ROUNDING = 10
-# An input is still on its way if it goes on by more than this share of the range that it has covered.
+# An input is still on its way if it has further to go than this share of the range that it has covered.
 _FURTHER_TO_GO = 0.5
 RUN_ON = "if the run went on, "
 
@@ -129,14 +138,12 @@ def _troubles(
             yield Finding(
                 UNSETTLED, f"{RUN_ON}{''.join(reached)}{name} would leave its band at {time}", (name,)
             )
-    # With a pole at the origin any drift is for good, however slow.
-    least = 0.0 if stability == MARGINAL else BAND
     for k, (name, signal, floor) in enumerate(zip(signals.names, values, signals.floors, strict=True)):
-        further = abs(signal[-1] - signals.rests[k])
-        on_its_way = outputs <= k < outputs + inputs and further > max(
-            _FURTHER_TO_GO * np.ptp(signal[:known]), floor
-        )
-        if on_its_way or drifts(signal, floor, least):
+        further, is_input = abs(signal[-1] - signals.rests[k]), outputs <= k < outputs + inputs
+        far = further + still_to_go(signal, floor) > max(_FURTHER_TO_GO * np.ptp(signal[:known]), floor)
+        # With a pole at the origin any drift is for good, however slow.
+        endless = (far or stability == MARGINAL) and drifts(signal, floor, least=0.0)
+        if endless or (far if is_input else drifts(signal, floor)):
             yield Finding(
-                UNSETTLED, f"{name} is still ramping: {RUN_ON}it would move by another {further:.3g}", (name,)
+                UNSETTLED, f"{name} is still ramping, by another {further:.3g} if the run went on", (name,)
             )

@@ -14,6 +14,8 @@ from mimo._types import FloatArray
 SETTLED, UNSETTLED, OSCILLATING, DIVERGED = STATUSES = ("settled", "unsettled", "oscillating", "diverged")
 # A swing or a drift that keeps this share of its size, from one quarter of the time to the next, does not die.
 _LASTING_SWING, _LASTING_DRIFT = 0.8, 0.98
+# Less slowing than this from one quarter to the next is lost in the solver's error.
+_LEAST_SLOWING = 1e-4
 _MOST_NAMED = 2
 
 
@@ -37,13 +39,27 @@ def gravest(findings: Iterable[Finding]) -> Finding | None:
     return Finding(first.status, reason, tuple(name for each in alike for name in each.signals))
 
 
+def _last_moves(signal: FloatArray) -> tuple[float, float]:
+    """Over each of its last two quarters."""
+    quarter = (len(signal) - 1) // 4
+    return signal[-1 - quarter] - signal[-1 - 2 * quarter], signal[-1] - signal[-1 - quarter]
+
+
 def drifts(signal: FloatArray, floor: float, least: float = BAND) -> bool:
     """Whether it keeps moving one way without slowing down, each quarter by the `least` share of its range."""
-    quarter = (len(signal) - 1) // 4
-    earlier, later = signal[-1 - quarter] - signal[-1 - 2 * quarter], signal[-1] - signal[-1 - quarter]
+    earlier, later = _last_moves(signal)
     return bool(
-        earlier * later > 0 and abs(later) > max(_LASTING_DRIFT * abs(earlier), floor, least * np.ptp(signal))
+        earlier * later > 0
+        and abs(later) > max(_LASTING_DRIFT * abs(earlier), floor, least * float(np.ptp(signal)))
     )
+
+
+def still_to_go(signal: FloatArray, floor: float) -> float:
+    """How much further a signal that moves one way would go, if it kept slowing down as it does."""
+    earlier, later = _last_moves(signal)
+    if earlier * later <= 0 or abs(later) <= floor:
+        return 0.0
+    return abs(later) / max(earlier / later - 1, _LEAST_SLOWING)
 
 
 def lasting_swing(signal: FloatArray, band: float, floor: float) -> float:

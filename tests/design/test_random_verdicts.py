@@ -11,7 +11,7 @@ import mimo
 import plants
 from design import PID, Requirement, Scenario, Step
 
-# Each curve has a slope of 1 at zero. The third is steep around a, and the last has a drain that fills slowly.
+# Each with its slope, which is 1 at zero. The third is steep around a, and the last has a slow hidden state.
 CURVED = {
     "dx/dt = (k*u - x)/tau\ny1 = x + a*x^3": lambda x, a: 1 + 3 * a * x**2,
     "dx/dt = (k*u - x)/tau\ny1 = sinh(a*x)/a": lambda x, a: np.cosh(a * x),
@@ -29,6 +29,14 @@ class Design:
         self.random, self.curve = random, random.choice(list(CURVED)) if random.random() < 0.25 else None
         self.size = 1 if self.curve else int(random.integers(1, 3))
         self.elements = [[self.element(i == j) for j in range(self.size)] for i in range(self.size)]
+        twins = self.size == 2 and random.random() < 0.15
+        if twins:
+            # Outputs that are nearly alike, so that the valves must move far apart to tell them apart.
+            first = self.elements[0][0]
+            self.elements = [
+                [first, first],
+                [first, ([first[0][0] * (1 + 10 ** random.uniform(-4, -1))], *first[1:])],
+            ]
         own = [self.elements[i][i] for i in range(self.size)]
         gains, lags, delays = np.array(
             [(g[0][0], g[1][0] if len(g[1]) == 2 else g[1][1], g[2]) for g in own]
@@ -50,6 +58,7 @@ class Design:
             if random.random() < 0.85
             else [Step(0, input="u1", by=0.3)]
         )
+        steps += [Step(0, setpoint="y2", by=1 + 10 ** random.uniform(-4, -1.5))] * twins
         self.noise = {"y1": 10 ** random.uniform(-3, -1.3)} if random.random() < 0.3 else {}
         duration = (lags + delays).max() * 10 ** random.uniform(0.7, 1.8) + 30 * self.h
         self.scenario = Scenario(duration, self.h, steps, noise=self.noise, seed=int(random.integers(100)))
