@@ -10,11 +10,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mimo._dynamics import Dynamics
+from mimo._eigenvalues import eigenvalues
 from mimo._errors import MultiloopError
 from mimo._linalg import equilibrate, held_input
 from mimo._parts import Block
 from mimo._poles import growing
 from mimo._types import FloatArray, IntArray
+
+
+_TRACE = 1e-11
 
 
 class Feed(NamedTuple):
@@ -77,7 +81,7 @@ def sample(feeds: Sequence[Feed], sample_time: float, horizon: int) -> SampledMo
                 if block.connected[:, feed.column].any():
                     groups.setdefault((id(part), delays.tobytes()), (block, delays, []))[2].append(feed)
     pieces = [_piece(*group, sample_time, horizon) for group in groups.values()]
-    if sum(bool(growing(np.linalg.eigvals(piece.a)).any()) for piece in pieces) > 1:
+    if sum(bool(growing(eigenvalues(piece.a)).any()) for piece in pieces) > 1:
         pieces = _with_shared_unstable_states(pieces, sample_time)
     return _assembled(pieces, sample_time)
 
@@ -111,8 +115,8 @@ def _with_shared_unstable_states(pieces: list[_Piece], sample_time: float) -> li
     outputs = 1 + max((reading[0] for piece in pieces for reading in piece.readings), default=0)
     kept, a_parts, b_parts, c_parts = [], [], [], []
     for piece in pieces:
-        poles = np.linalg.eigvals(piece.a)
-        fast = growing(poles) & (poles.real > 1e-9 * np.abs(poles).max(initial=0))
+        poles = eigenvalues(piece.a)
+        fast = growing(poles)
         if not fast.any():
             kept.append(piece)
             continue
@@ -121,6 +125,7 @@ def _with_shared_unstable_states(pieces: list[_Piece], sample_time: float) -> li
         coupling = solve_sylvester(t[:n, :n], -t[n:, n:], -t[:n, n:]) if n < len(t) else t[:n, n:]
         b = basis.T @ piece.b
         b[:n] -= coupling @ b[n:]
+        b[:n] = _without_traces(b[:n], np.abs(b).max(axis=0))
         rest = _Piece(t[n:, n:], b[n:], piece.signals)
         back = held_input(-t[:n, :n], b[:n], sample_time)[0]
         driven = held_input(t[:n, :n], b[:n], sample_time)[1]
@@ -128,7 +133,7 @@ def _with_shared_unstable_states(pieces: list[_Piece], sample_time: float) -> li
         for row, lead, c, d in piece.readings:
             c = c @ basis
             rest.readings.append((row, lead, c[n:] + c[:n] @ coupling, d))
-            c = c[:n]
+            c = _without_traces(c[:n], np.abs(c).max())
             for remaining in range(lead, 1, -1):
                 c = c @ back
                 rest.readings.append((row, remaining, np.zeros(len(rest.a)), -c @ driven))
@@ -142,6 +147,11 @@ def _with_shared_unstable_states(pieces: list[_Piece], sample_time: float) -> li
         readings: list[Any] = [(row, 1, c[row], np.zeros(signals)) for row in range(outputs)]
         kept.append(_Piece(a, b, list(range(signals)), readings))
     return kept
+
+
+def _without_traces(values: FloatArray, size: FloatArray | float) -> FloatArray:
+    """What a change of basis leaves of a zero would pass for a mode of its own, once rows and columns are scaled."""
+    return np.where(np.abs(values) > _TRACE * size, values, 0.0)
 
 
 def _minimal(a: FloatArray, b: FloatArray, c: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
