@@ -67,7 +67,7 @@ def _fastest_rate(denominators: list[FloatArray]) -> float:
     """A model of nothing but integrators has no rate of its own, and the unit of time stands in."""
     roots = [_roots(bottom) for bottom in denominators]
     only_integrators = all(
-        len(own) == 0 or (len(bottom) > 2 and bottom[0] == 1 and count_at_origin(own, 1, 1e-13) == len(own))
+        len(own) == 0 or (bottom[0] == 1 and count_at_origin(own, 1, 1e-13) == len(own))
         for own, bottom in zip(roots, denominators, strict=True)
     )
     return 1.0 if only_integrators else float(np.abs(np.concatenate(roots)).max())

@@ -30,7 +30,7 @@ _RANGE = 1e3
 _FAR_MORE, _NO_DIFFERENCE = 30, 0.03
 _ASK_FOR_CAP = (
     "Nothing in this model limits the gain of {}: more would always be better. Give max_gain, the most that "
-    "noise and the valves allow, or declare the sensors' delay or lag."
+    "noise and the valves allow, or declare the sensors' delay."
 )
 
 
