@@ -11,9 +11,9 @@ import numpy as np
 
 from mimo._display import Printable, Table, counted
 from mimo._interaction import pair_positions
-from mimo._matrix import TransferMatrix
 from mimo._nyquist import count_poles
 from mimo._sampled_loop import loop_of
+from mimo._wiring import strongest_pairs
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -101,7 +101,7 @@ def integrity(
         else pairing
     )
     rows, columns = (
-        _strongest(matrix) if pairing is None else pair_positions(pairing, chosen.outputs, chosen.inputs)
+        strongest_pairs(matrix) if pairing is None else pair_positions(pairing, chosen.outputs, chosen.inputs)
     )
     sets = manual_sets(loop.size)
     for manual in sets:
@@ -111,16 +111,3 @@ def integrity(
         if not (found := count_poles(loop.reweighted(errors, inputs))).stable:
             failures[tuple(chosen.outputs[k] for k in manual)] = found.verdict
     return Integrity(chosen.outputs, failures, len(sets), len(sets) == 2**loop.size)
-
-
-def _strongest(controller: TransferMatrix) -> tuple[list[int], list[int]]:
-    """The errors and their inputs whose gains have the largest product, which no change of units alters."""
-    from scipy.optimize import linear_sum_assignment
-
-    rates = controller._dynamics.rates
-    sizes = np.abs(controller((0.3 + 1j) * 1e-3 * (rates.min() if len(rates) else 1.0))).T
-    # Of equal products, the diagonal's is taken.
-    weights = np.log(np.maximum(sizes, 1e-300)) + 1e-9 * np.eye(*sizes.shape)
-    rows, columns = linear_sum_assignment(weights, maximize=True)
-    acting = sizes[rows, columns] > 0
-    return rows[acting].tolist(), columns[acting].tolist()

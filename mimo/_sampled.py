@@ -17,7 +17,6 @@ from mimo._parts import Block
 from mimo._poles import growing
 from mimo._types import FloatArray, IntArray
 
-
 _TRACE = 1e-11
 
 

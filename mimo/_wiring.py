@@ -82,3 +82,16 @@ def _check_names(plant: TransferMatrix, model: TransferMatrix, disturbances: Seq
             f"is wired by position: from {', '.join(plant.outputs)} to {', '.join(plant.inputs)}. Name them alike."
         )
         warnings.warn(message, MultiloopWarning, stacklevel=5)
+
+
+def strongest_pairs(controller: TransferMatrix) -> tuple[list[int], list[int]]:
+    """The errors and their inputs whose gains have the largest product, which no change of units alters."""
+    from scipy.optimize import linear_sum_assignment
+
+    rates = controller._dynamics.rates
+    sizes = np.abs(controller((0.3 + 1j) * 1e-3 * (rates.min() if len(rates) else 1.0))).T
+    # Of equal products, the diagonal's is taken.
+    weights = np.log(np.maximum(sizes, 1e-300)) + 1e-9 * np.eye(*sizes.shape)
+    rows, columns = linear_sum_assignment(weights, maximize=True)
+    acting = sizes[rows, columns] > 0
+    return rows[acting].tolist(), columns[acting].tolist()

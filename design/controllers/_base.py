@@ -107,10 +107,21 @@ class Controller:
         """Whether this output must reach its set point to count as settled, or only come to rest."""
         return True
 
+    @property
+    def _loops(self) -> Mapping[str, str]:
+        """The outputs that have an input of their own, with that input."""
+        pairing = getattr(self, "pairing", None)
+        return pairing if isinstance(pairing, Mapping) else {}
+
+    @property
+    def _couples_loops(self) -> bool:
+        """Whether one loop's error also moves another loop's input."""
+        return False
+
     def _inputs_of(self, output: str) -> tuple[str, ...] | None:
         """Those that it holds this output with: none if it only watches it, and None if that is not known."""
-        pairing = getattr(self, "pairing", None)
-        return None if not isinstance(pairing, Mapping) else (pairing[output],) if output in pairing else ()
+        loops = self._loops
+        return None if not loops else (loops[output],) if output in loops else ()
 
     def _drives(self, name: str) -> bool:
         """Whether it may move this input."""

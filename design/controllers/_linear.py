@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,7 @@ from mimo._display import Printable, Table
 from mimo._dynamics import constant
 from mimo._held import Held
 from mimo._types import FloatArray
-from mimo._wiring import connected
+from mimo._wiring import connected, strongest_pairs
 
 ROWS, COLUMNS, BIAS, FILTER = range(4)
 ERRORS, RESULTS, KEPT = range(3)
@@ -43,7 +44,17 @@ class LinearController(Controller, Printable):
         return self.matrix
 
     def offset_free(self, output: str) -> bool:
-        return output in self.matrix.inputs and bool(np.isinf(self.matrix[:, output].gain).any())
+        # Of two errors that drive one input, as in a cascade, only the stronger is brought to zero.
+        return output in self._loops and bool(np.isinf(self.matrix[:, output].gain).any())
+
+    @cached_property
+    def _loops(self) -> dict[str, str]:
+        errors, inputs = strongest_pairs(self.matrix)
+        return {self.matrix.inputs[i]: self.matrix.outputs[j] for i, j in zip(errors, inputs, strict=True)}
+
+    @property
+    def _couples_loops(self) -> bool:
+        return True
 
     def _held(self, sample_time: float) -> Held:
         return Held(self.matrix._dynamics, sample_time, prompt=True)

@@ -107,12 +107,12 @@ class PID(Controller, Printable):
 
     def transfer_matrix(self) -> TransferMatrix:
         """The feedback path C(s), from each output's error to its input."""
-        dynamics = self._loops(0.0)
+        dynamics = self._diagonal(0.0)
         if self.decoupler:
             dynamics = self._decoupling._dynamics @ dynamics
         return TransferMatrix(dynamics, tuple(self.pairing), tuple(self.pairing.values()))
 
-    def _loops(self, sample_time: float) -> Dynamics:
+    def _diagonal(self, sample_time: float) -> Dynamics:
         """In s, or sampled in δ = (z − 1)/h. The differences of `law` only lengthen the derivative's lag by h."""
         terms = []
         for k, (kc, ti, td) in enumerate(zip(self.kc, self.ti, self.td, strict=True)):
@@ -124,7 +124,7 @@ class PID(Controller, Printable):
     def _held(self, sample_time: float) -> Held:
         """The feedback path exactly as `law` runs it."""
         after = self._decoupling._dynamics if self.decoupler else constant(np.eye(len(self.kc)))
-        return Held(after, sample_time, prompt=True, before=self._loops(sample_time))
+        return Held(after, sample_time, prompt=True, before=self._diagonal(sample_time))
 
     def to_control(self) -> Any:
         """The feedback path as a python-control `StateSpace`, from the errors to the inputs."""
@@ -140,6 +140,10 @@ class PID(Controller, Printable):
         if self.decoupler:
             return decoupled_law(self._placed(setup), self._decoupling, setup.sample_time)
         return Law(pid_step, self._placed(setup), np.zeros(MEMORY * len(self.kc)))
+
+    @property
+    def _couples_loops(self) -> bool:
+        return self.decoupler is not None
 
     @property
     def _decoupling(self) -> TransferMatrix:

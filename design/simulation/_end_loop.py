@@ -120,8 +120,8 @@ def _opened(part: Part, loop: SampledLoop) -> SampledLoop:
     held = part.manual | part.pinned
     if not held:
         return loop
-    wired, inputs_of = loop.sides[0], part.case.controller._inputs_of
-    errors = [not held.issuperset(inputs_of(name) or wired.inputs) for name in wired.outputs]
+    wired, own = loop.sides[0], part.case.controller._loops
+    errors = [own.get(name) not in held for name in wired.outputs]
     return loop.reweighted(
         np.array(errors, float), np.array([name not in held for name in wired.inputs], float)
     )

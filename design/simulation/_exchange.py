@@ -19,7 +19,7 @@ from mimo._types import FloatArray, IntArray, frozen
 # Why an engine stopped. A controller's own faults are positive.
 FINISHED, BAD_INPUT, BAD_OUTPUT, OUT_OF_BOUNDS, STALLED = 0, -2, -3, -4, -5
 # Columns of `Exchange.handovers`.
-SAMPLE, INPUT, VALUE, RELATIVE, LOW, HIGH = range(6)
+SAMPLE, INPUT, VALUE, RELATIVE, OUTPUT, LOW, HIGH = range(7)
 
 _ENTRY = """
 def entry(block, edges, unused, flag):
@@ -36,7 +36,8 @@ class Exchange(NamedTuple):
     """`block` is the time, the arrays of a `Sample`, the inputs, the memory and the settings, end to end.
 
     `handovers` are in order of time, each a `Handover` and its input's limits, and `handed` counts those made.
-    An input is put in manual by closing its `low` and `high` on its position.
+    An input is put in manual by closing its `low` and `high` on its position. For an `ignored` output the
+    controller goes on seeing the last reading, and a set point equal to it.
     """
 
     address: int
@@ -52,6 +53,7 @@ class Exchange(NamedTuple):
     high: FloatArray
     handovers: FloatArray
     handed: IntArray
+    ignored: IntArray
 
 
 def new_exchange(
@@ -93,10 +95,11 @@ def new_exchange(
         setup.low.copy(),
         setup.high.copy(),
         np.array(
-            [(*move, setup.low[move.input], setup.high[move.input]) for move in handovers] + [(-1,) * 6],
+            [(*move, setup.low[move.input], setup.high[move.input]) for move in handovers] + [(-1,) * 7],
             float,
         ),
         np.zeros(1, np.int64),
+        np.zeros(len(measured), np.int64),
     )
 
 
@@ -105,8 +108,9 @@ def consult(exchange: Exchange, traces: Traces, k: int, time: float) -> int:
     """Show the controller sample k, and record its inputs within their limits."""
     exchange.block[0] = time
     for i in range(len(exchange.measured)):
-        exchange.setpoints[i], exchange.measured[i] = traces.setpoints[i, k], traces.measured[i, k]
-        if not (abs(traces.outputs[i, k]) < 1e150 and abs(exchange.measured[i]) < 1e150):
+        if not exchange.ignored[i]:
+            exchange.setpoints[i], exchange.measured[i] = traces.setpoints[i, k], traces.measured[i, k]
+        if not (abs(traces.outputs[i, k]) < 1e150 and abs(traces.measured[i, k]) < 1e150):
             return BAD_OUTPUT
     while exchange.handovers[exchange.handed[0], SAMPLE] == k:
         move = exchange.handed[0]
@@ -114,6 +118,9 @@ def consult(exchange: Exchange, traces: Traces, k: int, time: float) -> int:
         position = exchange.handovers[move, VALUE] + exchange.handovers[move, RELATIVE] * exchange.inputs[j]
         position = min(max(position, exchange.handovers[move, LOW]), exchange.handovers[move, HIGH])
         exchange.low[j] = exchange.high[j] = exchange.inputs[j] = position
+        i = int(exchange.handovers[move, OUTPUT])
+        if i >= 0:
+            exchange.ignored[i], exchange.setpoints[i] = 1, exchange.measured[i]
         exchange.handed[0] += 1
     status = call(exchange.address, exchange.block, exchange.edges, exchange.block, 0)
     if status:

@@ -59,7 +59,9 @@ def execute(case: Case) -> Record:
     law = case.controller.law(setup)
     if not isinstance(law, Law):
         raise MultiloopError(f"A controller's law must return a design.Law, not {quoted(law)}.")
-    exchange = new_exchange(law, setup, simulation.states, handovers(plant, scenario), callbacks)
+    exchange = new_exchange(
+        law, setup, simulation.states, handovers(plant, case.controller, scenario), callbacks
+    )
     try:
         noisy = scenario.samples if case.noise_ends is None else case.noise_ends
         traces = new_traces(plant, case.start, scenario, simulation.states, noisy)

@@ -23,7 +23,7 @@ from design.simulation._metrics import (
     output_metrics,
     transient,
 )
-from design.simulation._offsets import left_off, noise_offsets, useless_loops
+from design.simulation._offsets import noise_offsets, proportional_loops, useless_loops
 from design.simulation._outlook import outlook
 from design.simulation._parts import Part, Parts
 from design.simulation._runaway import with_runaway
@@ -107,7 +107,8 @@ class PartJudge:
             if quiet.divergence or quiet._shown:
                 return []
             return quiet.offsets or list(noise_offsets(self.part, quiet.part))
-        return list(useless_loops(self.part, self._end_loop.following)) if left_off(self.part) else []
+        following = self._end_loop.following if proportional_loops(self.part) else {}
+        return list(useless_loops(self.part, following))
 
     @cached_property
     def _shown(self) -> Finding | None:
@@ -115,7 +116,7 @@ class PartJudge:
 
     @cached_property
     def _end_loop(self) -> EndLoop:
-        return end_loop(self.part, with_shares=bool(left_off(self.part)))
+        return end_loop(self.part, with_shares=bool(proportional_loops(self.part)))
 
     @cached_property
     def _quiet(self) -> PartJudge:

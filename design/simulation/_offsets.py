@@ -12,9 +12,10 @@ from design.simulation._metrics import BAND
 from design.simulation._outlook import horizon
 from design.simulation._parts import Part
 from design.simulation._status import UNSETTLED, Finding
-from mimo._types import FloatArray
 
 _BATCHES = 10
+# In standard deviations: further than noise alone takes an output.
+_BEYOND_SCATTER = 8
 
 
 def left_off(part: Part) -> list[int]:
@@ -28,32 +29,34 @@ def left_off(part: Part) -> list[int]:
     ]
 
 
+def proportional_loops(part: Part) -> list[str]:
+    """The outputs that have an input of their own, and no integral action."""
+    return [
+        name for name in part.case.controller._loops if not (part.offset_free(name) or part.in_manual(name))
+    ]
+
+
 def useless_loops(part: Part, following: Mapping[str, float]) -> Iterator[Finding]:
     """An offset is fair in a loop that works: not in one that sits on a limit, runs the wrong way or does nothing."""
-    plant, inputs_of = part.case.plant, part.case.controller._inputs_of
-    for i in left_off(part):
-        name, share = plant.outputs[i], _followed(part, i)
-        own, stepped = inputs_of(name), share is not None
-        if part.pinned.intersection(own if own is not None else plant.inputs if stepped else ()):
-            yield Finding(
-                UNSETTLED, f"{name} stays {abs(part.stretches[i].error[-1]):.3g} off its set point", (name,)
-            )
-            continue
-        # An output that shares its input, as the inner one of a cascade does, is not meant to hold its own.
-        shared = {valve for other in plant.outputs if other != name for valve in inputs_of(other) or ()}
-        if share is None and own and shared.isdisjoint(own):
+    plant, off, own_loops = part.case.plant, left_off(part), proportional_loops(part)
+    for i, name in enumerate(plant.outputs):
+        own, share = part.case.controller._inputs_of(name), _followed(part, i) if i in off else None
+        pinned = part.pinned.intersection(
+            own if own is not None else plant.inputs if share is not None else ()
+        )
+        offset = f"stays {abs(part.stretches[i].error[-1]):.3g} off its set point"
+        # An output with no input of its own, as the inner one of a cascade, is not meant to follow by itself.
+        if share is None and name in own_loops:
             share = following.get(name)
-        if share is not None and share < -BAND:
+        if i in off and pinned:
+            yield Finding(UNSETTLED, f"{name} {offset}", (name,))
+        elif share is not None and share < -BAND:
             yield Finding(
                 UNSETTLED, f"the loop of {name} runs the wrong way, so check the sign of its gain", (name,)
             )
-        elif share is not None and share < BAND:
+        elif i in off and share is not None and share < BAND:
             idle = f"no loop acts on {name}" if own == () else f"the loop of {name} does next to nothing"
-            yield Finding(
-                UNSETTLED,
-                f"{idle}, and it stays {abs(part.stretches[i].error[-1]):.3g} off its set point",
-                (name,),
-            )
+            yield Finding(UNSETTLED, f"{idle}, and it {offset}", (name,))
 
 
 def _followed(part: Part, output: int) -> float | None:
@@ -83,29 +86,28 @@ def noise_offsets(noisy: Part, quiet: Part) -> Iterator[Finding]:
     rests = quiet.outputs[:, -1] + [each.deviation[-1] for each in quiet.stretches]
     bands = np.array([each.band for each in quiet.stretches])
     late = noisy.outputs[:, noisy.outputs.shape[1] * 3 // 4 :] - rests[:, None]
-    if not clipped and (np.abs(late.mean(axis=1)) <= _allowed(late, bands) / 2).all():
-        return
     if longer := run_on(noisy.whole.record, horizon(noisy), noisy.last):
         if ending := longer.divergence:
             yield Finding(UNSETTLED, f"if the run went on, noise would make it diverge: {ending.reason}")
             return
         late = longer.traces.outputs[:, noisy.last - 1 :] - rests[:, None]
-    means = np.array(
-        [batch.mean(axis=1) for batch in np.array_split(late, min(_BATCHES, late.shape[1]), axis=1)]
+    batches = np.array_split(late, min(_BATCHES, late.shape[1]), axis=1)
+    means, scatter = (
+        np.array([b.mean(axis=1) for b in batches]),
+        np.median([b.std(axis=1) for b in batches], axis=0),
     )
-    offsets, doubts = late.mean(axis=1), 2 * means.std(axis=0) / np.sqrt(len(means))
-    for name, offset, doubt, allowed in zip(
-        case.plant.outputs, offsets, doubts, _allowed(late, bands), strict=True
-    ):
-        if abs(offset) + doubt > allowed:
+    # An offset counts once it is outside the band, and stands out from the output's own scatter.
+    allowed, doubts = np.maximum(bands, scatter), 2 * means.std(axis=0) / np.sqrt(len(means))
+    for i, name in enumerate(case.plant.outputs):
+        offset, final = late[i].mean(), late[i, -1]
+        if abs(offset) + doubts[i] > allowed[i]:
             side = "above" if offset > 0 else "below"
             yield Finding(
                 UNSETTLED,
                 f"noise holds {name} {abs(offset):.3g} {side} where it should rest, on average",
                 (name,),
             )
-
-
-def _allowed(deviations: FloatArray, bands: FloatArray) -> FloatArray:
-    """An offset counts once it is outside the band, and stands out from the output's own scatter."""
-    return np.maximum(bands, deviations.std(axis=1))
+        elif abs(final) > bands[i] + _BEYOND_SCATTER * scatter[i]:
+            yield Finding(
+                UNSETTLED, f"if the run went on, noise would throw {name} off by {abs(final):.3g}", (name,)
+            )

@@ -84,9 +84,11 @@ class Part:
         return {step.manual for step in self.steps_so_far if step.manual}
 
     def in_manual(self, output: str) -> bool:
-        """Whether the controller has lost an input that it holds this output with."""
-        own = self.case.controller._inputs_of(output)
-        return not self.manual.isdisjoint(self.case.plant.inputs if own is None else own)
+        """Whether the controller has lost this output's own input, or all that could move it."""
+        movers = self._movers_of(output)
+        return bool(movers) and (
+            self.manual.issuperset(movers) or self.case.controller._loops.get(output) in self.manual
+        )
 
     def offset_free(self, output: str) -> bool:
         return self.case.controller.offset_free(output) and not self.in_manual(output)
@@ -137,12 +139,24 @@ class Part:
 
     @cached_property
     def pinned(self) -> set[str]:
-        """The inputs that rest on a limit at the end."""
-        return {
+        """The inputs that an error holds on a limit at the end. One that merely touches it is still in its loop."""
+        outputs, errors = self.case.plant.outputs, np.abs(self.whole.errors[:, self.last - 1])
+        pushing = [
+            name
+            for name, error, floor in zip(outputs, errors, self.whole.floors.outputs, strict=True)
+            if error > floor
+        ]
+        pushed = {valve for name in pushing for valve in self._movers_of(name)}
+        resting = (
             name
             for name, (_, value, often) in self.at_limits(0.1).items()
             if often == 1 and not np.isnan(value)
-        }
+        )
+        return pushed.intersection(resting)
+
+    def _movers_of(self, output: str) -> tuple[str, ...]:
+        own = self.case.controller._inputs_of(output)
+        return self.case.plant.inputs if own is None else own
 
     def limits_in_words(self) -> str:
         """For the end of a reason."""

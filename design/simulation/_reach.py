@@ -33,7 +33,7 @@ def reach(record: Record) -> Reach:
     sizes = np.zeros(inputs + len(plant.parameters))
     for change in changes:
         sizes[change.target] += abs(change.size)
-    for move in handovers(plant, scenario):
+    for move in handovers(plant, case.controller, scenario):
         sizes[move.input] += np.abs(
             traces.inputs[move.input] - case.start.inputs[plant.inputs[move.input]]
         ).max()

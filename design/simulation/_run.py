@@ -195,6 +195,10 @@ class Run(Printable):
         time = f" at {with_unit(self.divergence.time, self.time_unit)}" if self.divergence else ""
         return f"{self.status}{time}: {self.reason}" if self.reason else self.status
 
+    def _earlier_offsets(self) -> list[str]:
+        """Why an output rested in the wrong place after an earlier step."""
+        return list(dict.fromkeys(found.reason for part in self._judge.parts[:-1] for found in part.offsets))
+
     def _fails_on(self, output: str) -> bool:
         """Whether the run is not settled because of this output, an input that holds it, or the whole."""
         finding, own = self._judge.parts[-1].finding, self._case.controller._inputs_of(output)

@@ -30,7 +30,8 @@ class Step:
         A parameter of a nonlinear plant, or a disturbance of a matrix. Either word will do for both.
     manual
         An input that is taken from the controller for the rest of the run, and set as an operator would: `to`
-        a position within its limits, or `by` an amount from where it stands. It acts at the next sample.
+        a position within its limits, or `by` an amount from where it stands. It acts at the next sample. Its loop
+        then ignores its error. MPC and linearizing laws have no single loops, and go on as if they had the input.
     by, to
         The size of the change, or the new value.
     """

@@ -80,4 +80,6 @@ def lasting_swing(signal: FloatArray, band: float, floor: float) -> float:
     swings = (peaks[1:] + peaks[:-1])[slice(1, -1) if len(turns) > 3 else slice(None)]
     half = len(swings) // 2
     earlier, later = swings[:half].max(), swings[-half:].max()
+    if np.ptp(late[len(late) // 2 :]) < later / 10:
+        return 0.0
     return float(later) if later > (_LASTING_SWING if later > 2 * band else 1.5) * earlier else 0.0

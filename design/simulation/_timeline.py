@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from design.controllers._base import Controller
 from design.simulation._scenario import Scenario
 from mimo._errors import Problems, unknown
 from mimo._types import FloatArray
@@ -26,12 +27,13 @@ class Change(NamedTuple):
 
 
 class Handover(NamedTuple):
-    """An input that is set in manual, to a value or by one."""
+    """An input that is set in manual, to a value or by one. `output` is the one whose error then stops, or −1."""
 
     sample: int
     input: int
     value: float
     relative: bool
+    output: int
 
 
 class Traces(NamedTuple):
@@ -99,13 +101,17 @@ def plant_changes(plant: Plant | LinearPlant, scenario: Scenario) -> list[Change
     return changes
 
 
-def handovers(plant: Plant | LinearPlant, scenario: Scenario) -> list[Handover]:
+def handovers(plant: Plant | LinearPlant, controller: Controller, scenario: Scenario) -> list[Handover]:
+    # The error of a loop in manual would wind up, and drive the other inputs.
+    loops = controller._loops if controller._couples_loops else {}
+    outputs = {name: plant.outputs.index(output) for output, name in loops.items()}
     return [
         Handover(
-            scenario._first_sample(step.at),
-            plant.inputs.index(step.manual),
-            step.by or step.to or 0.0,
-            step.to is None,
+            sample=scenario._first_sample(step.at),
+            input=plant.inputs.index(step.manual),
+            value=step.by or step.to or 0.0,
+            relative=step.to is None,
+            output=outputs.get(step.manual, -1),
         )
         for step in scenario.steps
         if step.manual

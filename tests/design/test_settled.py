@@ -75,7 +75,8 @@ def test_an_output_without_a_loop_is_watched_unless_its_set_point_moves():
 
 def test_the_inner_output_of_a_cascade_may_rest_off_its_set_point():
     plant = [["exp(-s)/((10s+1)(s+1))"], ["1/(s+1)"]]
-    assert simulate(plant, [["6 + 0.6/s", "2"]], Scenario(300, 0.05, [UP])).status == "settled"
+    for cascade in ([["6 + 0.6/s", "2"]], [["3 (1 + 0.1/s)(1 + 1/s)", "2 (1 + 1/s)"]]):
+        assert simulate(plant, cascade, Scenario(300, 0.05, [UP])).status == "settled"
 
 
 @pytest.mark.parametrize("start", [-20, -50, -5000])
@@ -218,3 +219,82 @@ def test_the_other_loops_work_on_beside_one_in_manual():
 def test_a_manual_position_outside_the_limits_is_refused():
     with pytest.raises(mimo.MultiloopError, match="outside its limits"):
         simulate(HEATER, None, Scenario(9, 1, [Step(5, manual="Q", to=130)]), start={"Q": 50})
+
+
+@pytest.mark.parametrize("decoupler", ["static", "dynamic"])
+def test_a_loop_in_manual_does_not_drive_the_others_through_a_decoupler(decoupler):
+    column = plants.library("wood_berry")
+    tuned, bump = (
+        design.blt(column, decoupler=decoupler),
+        Scenario(1000, 0.2, [Step(10, manual="reflux", by=0.05)]),
+    )
+    for controller in (tuned, tuned.transfer_matrix()):
+        run = simulate(column, controller, bump)
+        assert (run.status, run.inputs["steam"][-1]) == ("settled", pytest.approx(0.05 * 6.6 / 19.4))
+
+
+COUPLED = mimo.fopdt([[2, 0.5], [0.4, 1.5]], [[10, 8], [9, 6]], [[1, 2], [2, 1]])
+
+
+@pytest.mark.parametrize(
+    "controller",
+    [design.MPC(COUPLED), [["0.02/s", "-0.005/s"], ["-0.005/s", "0.02/s"]]],
+    ids=["mpc", "matrix"],
+)
+def test_one_valve_in_manual_does_not_excuse_the_other_outputs(controller):
+    steps = [Step(0, manual="u1", to=0), Step(0, setpoint="y2", by=1)]
+    assert (
+        "y2 ends 0.7 below"
+        in simulate(limited(COUPLED, u2=(-0.2, 0.2)), controller, Scenario(600, 0.5, steps)).reason
+    )
+
+
+@pytest.mark.parametrize(("gain", "words"), [(-0.3, "wrong way"), (1e-4, "nothing")])
+def test_a_useless_full_matrix_under_a_load(gain, words):
+    assert (
+        words
+        in simulate(COUPLED, gain * np.array([[1, 0.01], [0.01, 1]]), Scenario(600, 0.25, [LOAD])).reason
+    )
+
+
+def test_a_step_up_and_back_hides_no_useless_loop():
+    trip = Scenario(600, 0.25, [UP, Step(200, setpoint="y1", by=-1)])
+    assert "wrong way" in simulate(LAG, PID(LOOP, -0.3), trip).reason
+    assert "least upset" in simulate(limited(LAG, u1=(0, 1)), PID(LOOP, -2, 10), trip).reason
+    assert "does next to nothing" in design.verify(LAG, PID(LOOP, 1e-3), trip).flags[0]
+
+
+def test_noise_that_will_tip_a_reactor_over_its_peak():
+    reactor = plants.Plant(
+        "dCa/dt = F*(10 - Ca) - 5/6*Ca - Ca^2/6\ndCb/dt = -F*Cb + 5/6*Ca - 5/3*Cb",
+        inputs=["F"],
+        outputs=["Cb"],
+        limits={"F": [0, 6]},
+        guess={"Ca": 3, "Cb": 1.1},
+        sensors={"Cb": {"delay": 0.05}},
+    )
+    point, pid, lost = reactor.trim(F=0.9), PID({"Cb": "F"}, 3.5, 0.6), 0
+    for seed in range(10):
+        short, long = (
+            simulate(
+                reactor,
+                pid,
+                Scenario(end, 0.05, [Step(0, setpoint="Cb", to=1.264)], noise={"Cb": 0.012}, seed=seed),
+                start=point,
+            )
+            for end in (60, 600)
+        )
+        lost += long.outputs["Cb"][-1] < 1
+        assert long.outputs["Cb"][-1] > 1 or short.status == "unsettled"
+    assert lost
+
+
+def test_a_swing_that_has_died_away_is_no_cycle():
+    from design.simulation._status import lasting_swing
+
+    time = np.linspace(0, 1, 600)
+    dying = np.cos(40 * time) * np.exp(-(((time - 0.62) * 12) ** 2))
+    assert (lasting_swing(dying, 9, 0), lasting_swing(np.cos(40 * time), 0, 0)) == (
+        0,
+        pytest.approx(2, rel=0.01),
+    )

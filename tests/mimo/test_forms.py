@@ -136,3 +136,21 @@ def test_dead_times_that_part_a_shared_unstable_pole():
     arrays = mimo.state_space([[1]], [[1, 1]], [[1], [1]], delays=delays)
     assert [mimo.nyquist(model).open_loop_unstable_poles for model in (text, arrays)] == [2, 2]
     assert mimo.nyquist(arrays).unstable_poles == mimo.nyquist(text).unstable_poles
+
+
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize(
+    "a", [[[0.2, 0], [0, -0.25]], [[0.1, 0], [0.05, -0.25]], [[0, 0], [0.03, 0]]], ids=str
+)
+def test_a_run_holds_no_spare_copy_of_a_lasting_mode(a, seed):
+    arrays = np.array(a), np.array([[0.2, 0.1], [0, 0.25]]), np.eye(2)
+    pid = design.PID({"y[0]": "u[0]", "y[1]": "u[1]"}, 3, [6, 4])
+    step = design.Scenario(1000, 0.1, [design.Step(0, setpoint="y[0]", by=1)])
+    forms = control.ss(*arrays, 0), in_random_basis(np.random.default_rng(seed), *arrays)
+    plain, dense = (design.simulate(mimo.tfm(form, delays=[[0.5, 0.3]] * 2), pid, step) for form in forms)
+    assert (plain.status, dense.status) == ("settled", "settled")
+    assert dense.outputs["y[1]"] == pytest.approx(plain.outputs["y[1]"], abs=1e-6)
+
+
+def test_a_lone_integrator_that_rounding_has_moved():
+    assert mimo.tfm(control.tf(0.25, [1, 2.8e-18])).as_text() == [["0.25/s"]]

@@ -202,6 +202,11 @@ class Linearizing(Controller, Printable):
         integrates = self.method == "gmc" or self.outer["type"] != "none"
         return integrates and output in self.derivation.relative_degrees
 
+    @property
+    def _loops(self) -> Mapping[str, str]:
+        """Its pairing only chooses signals."""
+        return {}
+
     def _inputs_of(self, output: str) -> tuple[str, ...]:
         return tuple(self.derivation.integrators) if output in self.derivation.relative_degrees else ()
 
