@@ -67,11 +67,11 @@ def difference_equations(
 
 def as_run(controller: Any, plant: Plant | LinearPlant, point: OperatingPoint) -> Any:
     """The controller, in a form that knows how it is sampled."""
-    return controller if hasattr(controller, "_held") else _UsersOwn(controller, plant, point)
+    return controller if hasattr(controller, "_held") else UsersOwn(controller, plant, point)
 
 
 @dataclass(frozen=True, eq=False)
-class _UsersOwn:
+class UsersOwn:
     original: Any
     plant: Plant | LinearPlant
     point: OperatingPoint
@@ -85,9 +85,12 @@ class _UsersOwn:
 
     def _held(self, sample_time: float) -> Held:
         """Where its step function cannot be read, it is taken to hold its errors between samples."""
+        return self.probed(sample_time) or Held(self.transfer_matrix()._dynamics, sample_time, prompt=True)
+
+    def probed(self, sample_time: float) -> Held | None:
         matrix, plant = self.transfer_matrix(), self.plant
         if (law := difference_equations(self.original, plant, self.point, sample_time)) is None:
-            return Held(matrix._dynamics, sample_time, prompt=True)
+            return None
         errors, inputs = (
             [plant.outputs.index(n) for n in matrix.inputs],
             [plant.inputs.index(n) for n in matrix.outputs],
@@ -95,5 +98,12 @@ class _UsersOwn:
         direct = law.d[np.ix_(inputs, errors)]
         rates = (law.a - np.eye(len(law.a))) / sample_time
         in_delta = Block(rates, law.b[:, errors] / sample_time, law.c[inputs], direct, 0 * direct)
-        before = Dynamics(matrix.shape, (in_delta,))
-        return Held(constant(np.eye(len(inputs))), sample_time, prompt=True, before=before)
+        found = Held(
+            constant(np.eye(len(inputs))),
+            sample_time,
+            prompt=True,
+            before=Dynamics(matrix.shape, (in_delta,)),
+        )
+        # Inside a dead band a nudge finds next to none of the gain that it declares.
+        slow = np.array([(0.3 + 1j) * 1e-3 / sample_time])
+        return None if (np.abs(found(slow)) < 0.1 * np.abs(matrix(slow))).any() else found

@@ -89,6 +89,12 @@ class Study(Printable):
         starts = {trial.start for trial in self.scenarios.values()} | set(self.designed_at.values())
         starts |= {name for requirement in self.requirements for name in requirement._points}
         points = {name: variation.point_at(plant, sample, name) for name in self.points if name in starts}
+        others = {name: variation.named(sample, name) for name in points}
+        shown += "".join(
+            f"; at {name}, {listed(own)}"
+            for name, own in others.items()
+            if own != variation.named(sample, None)
+        )
         return replace(
             self,
             name=f"{self.name}-sample-{index}",

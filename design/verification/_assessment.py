@@ -9,7 +9,7 @@ from functools import cached_property
 from typing import Any
 
 import mimo
-from design.controllers._as_run import as_run
+from design.controllers._as_run import UsersOwn, as_run
 from design.controllers._scheduled import Scheduled
 from design.verification._requirement import LOOP_METRICS
 from mimo import DiskMargin, Integrity, LogModulus, LoopMargins, TransferMatrix
@@ -77,6 +77,12 @@ class Assessment(Printable):
     def _instability(self) -> Assessment | None:
         """The first form of the loop that is not stable."""
         return next((form for form in self._forms if not form.log_modulus.stable), None)
+
+    @property
+    def _sampling_is_assumed(self) -> bool:
+        return isinstance(self._as_run, UsersOwn) and any(
+            self._as_run.probed(h) is None for h in self.sample_times
+        )
 
     @property
     def _sampling(self) -> str:

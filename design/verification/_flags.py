@@ -44,6 +44,11 @@ def design_flags(plan: Plan, assessments: Assessments, given: Mapping[str, Any])
         }
         used |= {str(subject.point) for subject in plan.subjects() if subject.controller == name}
         yield from _sampling_losses(name, {point: each for point, each in by_point.items() if point in used})
+        if any(each._sampling_is_assumed for each in by_point.values()):
+            yield (
+                f"{name}: Its step function has a clock, a queue or a dead band, so its sampled figures are those of "
+                "its transfer_matrix with the errors held. Go by its runs."
+            )
         if isinstance(made := given[name], Optimum):
             yield from (f"{name}: {note}" for note in made.notes if is_integrity_note(note))
 
@@ -71,6 +76,8 @@ def run_flags(runs: Mapping[tuple[str, str], Run]) -> Iterator[str]:
             yield f"{controller} in {scenario} did not settle: {run._outcome().removeprefix(f'{UNSETTLED}: ')}."
         elif cycling := [with_unit(s.at, run.time_unit) for s in run.steps[:-1] if s.status == OSCILLATING]:
             yield f"{controller} in {scenario} is oscillating after the step at {', '.join(cycling)}."
+        elif offsets := run._earlier_offsets():
+            yield f"{controller} in {scenario}, after an earlier step: {offsets[0]}."
         yield from (f"{controller} in {scenario}: {warning}" for warning in run.warnings)
 
 

@@ -91,7 +91,7 @@ class Plan:
             elif demand[0] in INPUT_METRICS:
                 signals = self.plant.inputs if wanted.input is None else [wanted.input]
             elif demand[0] != "status":
-                places = [(c, point) for c in linear for point in wanted._points or [self.homes[c]]]
+                places = [(c, point) for c in linear for point in self._places(wanted, demand[0], c)]
                 loop = wanted.output if demand[0] in LOOP_METRICS else None
                 found += [Subject(index, c, None, point, loop, *demand) for c, point in places]
                 if not linear:
@@ -115,6 +115,14 @@ class Plan:
                 problems.append(f"{who} run in {where}, so there is nothing to check. Add it to a scenario.")
         problems.raise_if_any()
         return found
+
+    def _places(self, wanted: Requirement, metric: str, controller: str) -> Sequence[str]:
+        """Where a linear figure is taken. A named scenario adds its start: for `stable`, or if it has no other use."""
+        of_runs = {"status", *OUTPUT_METRICS, *INPUT_METRICS}
+        bounds_a_run = any(name in of_runs for name, _, _ in wanted._demands())
+        if wanted._points or wanted.scenario is None or (bounds_a_run and metric != "stable"):
+            return wanted._points or [self.homes[controller]]
+        return list(dict.fromkeys([self.homes[controller], self.start_name(wanted.scenario)]))
 
     def _stepped(self, scenario: str) -> list[str]:
         named = {step.setpoint for step in self.trials[scenario].scenario.steps}

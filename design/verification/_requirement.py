@@ -29,7 +29,8 @@ class Requirement:
     output, input
         The signal whose metrics are bounded.
     point
-        Where the linear figures are taken, as a name or a list; by default the controller's own point.
+        Where the linear figures are taken, as a name or a list; by default the controller's own point. A
+        named scenario adds its start: for `stable`, and for all of them if no figure of a run is bounded.
     max, min
         Bounds by name: any field of `OutputMetrics` or `InputMetrics`, `log_modulus`, `disk_margin`, or
         the loops' `gain_margin`, `phase_margin`, `delay_margin` and `peak_sensitivity`.

@@ -214,3 +214,27 @@ def test_a_python_control_plant_gives_the_same_results_on_threads():
     finally:
         sys.setswitchinterval(interval)
     assert np.array_equal(*envelopes)
+
+
+def test_a_dead_band_hides_the_gain_from_the_probe_and_is_warned_of():
+    class Gap(design.Controller):
+        def law(self, setup):
+            def step(sample, settings, memory, inputs):
+                error = sample.setpoints[0] - sample.measured[0]
+                inputs[0] += 0.05 * setup.sample_time * (error - np.clip(error, -0.005, 0.005))
+
+            return design.Law(step)
+
+        def transfer_matrix(self):
+            return mimo.tfm("0.05/s", inputs=["y1"], outputs=["u1"])
+
+    verdict = verify("exp(-s)/(2s+1)", Gap(), Scenario(200, 0.2, STEP.steps), STABLE)
+    assert (verdict.passed, "dead band" in verdict.flags[0]) == (True, True)
+
+
+def test_a_named_scenario_asks_for_stability_at_its_start():
+    points = {"full": MIXER.trim(y=1), "low": MIXER.trim(y=1, F=0.2)}
+    pid, trial = design.blt(MIXER.linearize(points["full"])), {"turndown": Trial(Scenario(5, 0.02), "low")}
+    need = Requirement(scenario="turndown", stable=True)
+    verdict = verify(MIXER, pid, trial, need, points=points, designed_at={"controller": "full"})
+    assert {check.point: check.passed for check in verdict.checks} == {"full": True, "low": False}
