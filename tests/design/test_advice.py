@@ -72,6 +72,19 @@ def test_a_reader_names_the_argument_or_the_flag(command, tmp_path):
     assert "--sample-time" in command("fit", "test.csv", "--input", "u", "--output", "y")[2]
 
 
+@pytest.mark.parametrize(
+    ("rows", "flag"),
+    [
+        ([f"0{1 + k // 5}/03/2024 10:0{k}:00;{k % 2};{k}" for k in range(9)], "--dates day-first"),
+        ([f"{k}\t1,{k:03}\t2,{k:03}" for k in range(9)], "--decimal comma"),
+    ],
+)
+def test_what_reads_two_ways_names_the_flag_on_the_command_line(command, tmp_path, rows, flag):
+    header = "Time\tu\ty" if "\t" in rows[0] else "Time;u;y"
+    (tmp_path / "test.csv").write_text("\n".join([header, *rows]))
+    assert flag in command("fit", "test.csv", "--input", "u", "--output", "y")[2]
+
+
 def test_integral_action_alone():
     with pytest.warns(mimo.MultiloopWarning, match='does nothing.*"0.2/s"'):
         design.PID({"y1": "u1"}, kc=0, ti=5)

@@ -203,7 +203,8 @@ def test_nothing_winds_up_in_saturation(ti):
 
 def test_a_load_acts_after_the_limits():
     plant = plants.LinearPlant("1/(s+1)", limits={"u1": (-1, 1)})
-    run = simulate(plant, PID(LOOP, 2, 1), Scenario(30, 0.01, [Step(0, input="u1", by=3)]))
+    with pytest.warns(mimo.MultiloopWarning, match="past its limit"):
+        run = simulate(plant, PID(LOOP, 2, 1), Scenario(30, 0.01, [Step(0, input="u1", by=3)]))
     assert (run.outputs["y1"][-1], run.inputs["u1"][-1], run.status) == (pytest.approx(2), -1, "unsettled")
 
 

@@ -175,7 +175,7 @@ def test_a_coarse_clock_is_spread_out(tmp_path):
             text(STAMPED, "{m:%d/%m/%Y %H:%M:%S},{u},{y}")
             .replace("01/02/", "02/03/")
             .replace("31/01/", "01/03/"),
-            "--dates",
+            "dates='day-first'",
             {"dates": "day-first"},
         ),
         (
@@ -188,11 +188,11 @@ def test_a_coarse_clock_is_spread_out(tmp_path):
             "AM and PM",
             {"sample_time": 30},
         ),
-        (text(STAMPED, "{m:%y/%m/%d %H:%M:%S},{u},{y}"), "--dates year-first", {"dates": "year-first"}),
-        (text("Valve,Temp", "{u},{y}"), "--sample-time", {"sample_time": 30}),
+        (text(STAMPED, "{m:%y/%m/%d %H:%M:%S},{u},{y}"), "dates='year-first'", {"dates": "year-first"}),
+        (text("Valve,Temp", "{u},{y}"), "`sample_time`", {"sample_time": 30}),
         (
             "Time\tValve\tTemp\n" + "".join(f"{k}\t1,{k:03}\t2,{k:03}\n" for k in range(9)),
-            "--decimal",
+            "decimal='comma'",
             {"decimal": "comma"},
         ),
         (text("Time (s),Valve,Temp,Valve", "{t:g},{u},{y},0"), "by its number", {"inputs": 2}),
