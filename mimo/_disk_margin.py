@@ -50,7 +50,7 @@ class DiskMargin(Printable):
 
     def plot(self) -> Figure:
         """The changes of gain and phase that every loop tolerates at once."""
-        from mimo._analysis_plots import disk_figure
+        from mimo._margin_plots import disk_figure
 
         return disk_figure(self)
 

@@ -48,7 +48,7 @@ class Integrity(Printable):
 
     def plot(self) -> Figure:
         """A map of the single and double failures."""
-        from mimo._analysis_plots import integrity_figure
+        from mimo._margin_plots import integrity_figure
 
         return integrity_figure(self)
 

@@ -80,7 +80,7 @@ class LoopMargins(Printable):
 
     def plot(self) -> Figure:
         """The Bode plot of each loop with the others closed, with its crossovers."""
-        from mimo._analysis_plots import margins_figure
+        from mimo._margin_plots import margins_figure
 
         return margins_figure(self)
 

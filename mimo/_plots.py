@@ -1,4 +1,4 @@
-"""The drawing conventions of all three packages, and the step and Bode plots."""
+"""The drawing conventions of all three packages."""
 
 from __future__ import annotations
 
@@ -8,14 +8,12 @@ from contextvars import ContextVar
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from mimo._display import frequency_unit, in_unit, printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-    from mimo._responses import FrequencyResponse, StepResponse
+    from matplotlib.figure import Figure
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -36,6 +34,8 @@ def detached_figures() -> Iterator[None]:
 
 def new_figure(width: float, height: float) -> Figure:
     if _detached.get():
+        from matplotlib.figure import Figure
+
         return Figure(figsize=(width, height), layout="constrained")
     from matplotlib import pyplot
 
@@ -67,26 +67,6 @@ def element_axes(outputs: Sequence[str], inputs: Sequence[str], xlabel: str) -> 
         axes.set_ylabel(literal(outputs[i]) if j == 0 else "")
         axes.set_xlabel(xlabel if i == len(outputs) - 1 else "")
     return figure, grid
-
-
-def step_figure(response: StepResponse) -> Figure:
-    figure, grid = element_axes(response.outputs, response.inputs, time_label(response.time_unit))
-    for (i, j), axes in np.ndenumerate(grid):
-        axes.plot(response.time, response.values[:, i, j], color=COLOURS[0])
-    return figure
-
-
-def bode_figure(response: FrequencyResponse) -> Figure:
-    rows = [f"{name}: {what}" for name in response.outputs for what in ("gain", "phase (°)")]
-    figure, grid = element_axes(rows, response.inputs, frequency_label(response.time_unit))
-    for i, j in np.ndindex(len(response.outputs), len(response.inputs)):
-        values = response.values[:, i, j]
-        if values.any():
-            grid[2 * i, j].loglog(response.omega, np.abs(values), color=COLOURS[0])
-            grid[2 * i + 1, j].semilogx(
-                response.omega, np.degrees(np.unwrap(np.angle(values))), color=COLOURS[0]
-            )
-    return figure
 
 
 def colour(index: int) -> dict[str, Any]:

@@ -33,7 +33,7 @@ class FrequencyResponse(Printable):
 
     def plot(self) -> Figure:
         """The Bode plot of each element."""
-        from mimo._plots import bode_figure
+        from mimo._response_plots import bode_figure
 
         return bode_figure(self)
 
@@ -54,7 +54,7 @@ class StepResponse(Printable):
 
     def plot(self) -> Figure:
         """The step response of each element."""
-        from mimo._plots import step_figure
+        from mimo._response_plots import step_figure
 
         return step_figure(self)
 

@@ -13,7 +13,7 @@ from design.controllers._packing import packed, piece
 from design.controllers._pid_steps import MEMORY
 from design.controllers.linearizing import _layout as at
 from design.controllers.linearizing._step import FAULTS, control, linearizing_step, read_plant
-from design.controllers.mpc import _planner
+from design.controllers.mpc._planner import PLANNER_FAULTS, planner_of
 from mimo._checks import positions
 from mimo._errors import MultiloopError
 from mimo._linalg import equilibrate, held_input
@@ -106,7 +106,7 @@ def linearizing_law(controller: Linearizing, setup: Setup) -> Law:
     memory: dict[int, Any] = {index: np.zeros(length) for index, length in lengths.items()}
     memory |= {at.Z: z, at.V: setup.measured[rows], at.KEPT: kept}
     step = _under_mpc(controller, setup, rows) if kind == at.EXTERNAL else linearizing_step
-    return Law(step, packed(settings), packed(memory), FAULTS + _planner.FAULTS)
+    return Law(step, packed(settings), packed(memory), FAULTS + PLANNER_FAULTS)
 
 
 def _variables(controller: Linearizing, setup: Setup) -> tuple[FloatArray, list[tuple[int, int]]]:
@@ -155,7 +155,7 @@ def _outer_numbers(controller: Linearizing, setup: Setup, rows: list[int]) -> tu
 
 
 def _under_mpc(controller: Linearizing, setup: Setup, rows: list[int]) -> Any:
-    planner = _planner.planner_of(controller.outer_controller, setup.sample_time)  # type: ignore[arg-type]
+    planner = planner_of(controller.outer_controller, setup.sample_time)  # type: ignore[arg-type]
     target, origin, size = controller._target, setup.measured[rows], len(rows)
     handles = [tower[-1] for tower in controller.derivation._structure.calculus.towers]
     state: FloatArray = np.zeros(len(planner.predictor.a))

@@ -12,7 +12,7 @@ import numpy as np
 
 from design.controllers._base import Controller, Law, Sample, Setup
 from design.controllers._loops import linear_model, per_loop
-from design.controllers.mpc._planner import FAULTS, planner_of
+from design.controllers.mpc._planner import PLANNER_FAULTS, planner_of
 from mimo import MultiloopWarning, TransferMatrix
 from mimo._checks import choice, positions, positive, table, whole
 from mimo._display import Printable, Table, with_unit
@@ -148,7 +148,7 @@ class MPC(Controller, Printable):
             memory[:] = planner.advanced(state, inputs[columns] - bias)
             return 0
 
-        return Law(step, memory=np.zeros(len(planner.predictor.a)), faults=FAULTS)
+        return Law(step, memory=np.zeros(len(planner.predictor.a)), faults=PLANNER_FAULTS)
 
     @property
     def _disturbance(self) -> str:

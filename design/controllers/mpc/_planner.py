@@ -15,7 +15,7 @@ from mimo._types import FloatArray
 if TYPE_CHECKING:
     from design.controllers.mpc._mpc import MPC
 
-FAULTS = ("the quadratic program has no solution",)
+PLANNER_FAULTS = ("the quadratic program has no solution",)
 _MAX_STEPS = 2000
 _FREE = 1e30
 
