@@ -9,8 +9,8 @@ import typer
 from design._cli._fit import fit
 from design._cli._run import examples, run
 from mimo import MultiloopError
-from mimo._advice import advising
-from mimo._display import printable
+from mimo._base._advice import advising
+from mimo._base._display import printable
 
 BAD_INPUT = 2
 

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from typing import Any
 
-from design.controllers._faceplate import Faceplate
-from design.controllers._pid import PID
 from design.controllers.linearizing._linearizing import Linearizing
+from design.controllers.pid._faceplate import Faceplate
+from design.controllers.pid._pid import PID
 from design.simulation._simulate import as_controller
 from design.study._study import StudyResult
-from design.tuning._result import Tuning
-from mimo._display import Table, in_unit, with_unit
+from design.tuning.rules._result import Tuning
+from mimo._base._display import Table, in_unit, with_unit
 
 
 def settings_table(result: StudyResult) -> Table:

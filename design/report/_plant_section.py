@@ -11,7 +11,7 @@ import mimo
 from design.report._document import Alerts, Code, Folded, Heading, Picture
 from design.study._study import StudyResult
 from mimo import MultiloopError, TransferMatrix
-from mimo._display import Table, cell, in_unit, matrix_table
+from mimo._base._display import Table, cell, in_unit, matrix_table
 from plants import Instrument, Plant
 
 _MOST_DRAWN = 9

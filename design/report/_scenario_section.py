@@ -13,9 +13,9 @@ from design.simulation._run import Run
 from design.study._study import StudyResult
 from design.verification._plan import Trial
 from mimo import MultiloopError
-from mimo._display import Table, in_unit, with_unit
+from mimo._base._display import Table, in_unit, with_unit
 from plants import Plant
-from plants._trim import listed
+from plants._steady._trim import listed
 
 
 def scenario_blocks(result: StudyResult) -> Iterator[Any]:

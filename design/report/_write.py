@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-from design._files import write_files
+from design._runtime._files import write_files
 from design.report._document import Alerts, Folded, Heading, Section, render
 from design.report._overview import (
     others_table,

@@ -8,19 +8,19 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from design._workers import core_count, mapper, progress_bar
-from design.controllers._base import Controller
+from design._runtime._workers import core_count, mapper, progress_bar
+from design.controllers.base._controller import Controller
 from design.search._genes import Genes
 from design.search._learn import passes_of
 from design.search._methods import DifferentialEvolution, Genetic
-from design.simulation._case import Case
 from design.simulation._run import Run
-from design.simulation._scenario import Scenario
 from design.simulation._simulate import Start, new_case, run_case
-from mimo._checks import choice, positions, positive, table, whole
-from mimo._display import Printable, Table, cell
-from mimo._errors import MultiloopError, quoted
-from mimo._types import FloatArray, Named, frozen
+from design.simulation.cases._case import Case
+from design.simulation.cases._scenario import Scenario
+from mimo._base._checks import choice, positions, positive, table, whole
+from mimo._base._display import Printable, Table, cell
+from mimo._base._errors import MultiloopError, quoted
+from mimo._base._types import FloatArray, Named, frozen
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

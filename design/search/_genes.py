@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from design.controllers._base import Controller
+from design.controllers.base._controller import Controller
 from design.simulation._simulate import as_controller
-from mimo._advice import worded
-from mimo._checks import interval, positions, table
-from mimo._errors import MultiloopError, Problems
-from mimo._types import FloatArray
+from mimo._base._advice import worded
+from mimo._base._checks import interval, positions, table
+from mimo._base._errors import MultiloopError, Problems
+from mimo._base._types import FloatArray
 
 
 class Genes:

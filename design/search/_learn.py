@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from design.controllers.fuzzy._fuzzy import Fuzzy
-from design.simulation._case import Case
 from design.simulation._run import Run
-from design.simulation._scenario import Scenario
 from design.simulation._simulate import Start, new_case, run_case
-from mimo._checks import whole
-from mimo._display import Printable, Table
-from mimo._errors import MultiloopError
-from mimo._types import FloatArray, Named, frozen
+from design.simulation.cases._case import Case
+from design.simulation.cases._scenario import Scenario
+from mimo._base._checks import whole
+from mimo._base._display import Printable, Table
+from mimo._base._errors import MultiloopError
+from mimo._base._types import FloatArray, Named, frozen
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

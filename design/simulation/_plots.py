@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from matplotlib.lines import Line2D
 
-from mimo._plots import GREY, RED, colour, legend, literal, new_figure, style, time_label
-from mimo._types import FloatArray
+from mimo._base._drawing import GREY, RED, colour, legend, literal, new_figure, style, time_label
+from mimo._base._types import FloatArray
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

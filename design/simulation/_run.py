@@ -8,20 +8,20 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from design.simulation._case import Case
-from design.simulation._execution import Divergence, Record, execute
-from design.simulation._judge import Judge
-from design.simulation._metrics import (
+from design.simulation.cases._case import Case
+from design.simulation.cases._scenario import Scenario, Step
+from design.simulation.cases._timeline import Traces, loads_past_limits
+from design.simulation.judging._judge import Judge
+from design.simulation.judging._metrics import (
     error_integral,
 )
-from design.simulation._runaway import with_runaway
-from design.simulation._scenario import Scenario, Step
-from design.simulation._status import SETTLED
-from design.simulation._timeline import Traces, loads_past_limits
-from mimo._display import Printable, Table, with_unit
-from mimo._errors import MultiloopError
-from mimo._export import control_names
-from mimo._types import FloatArray, Named, frozen
+from design.simulation.judging._status import SETTLED
+from design.simulation.records._execution import Divergence, Record, execute
+from design.simulation.records._runaway import with_runaway
+from mimo._base._display import Printable, Table, with_unit
+from mimo._base._errors import MultiloopError
+from mimo._base._types import FloatArray, Named, frozen
+from mimo._model._export import control_names
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -7,13 +7,13 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-from design.controllers._decoupler import decoupler
 from design.controllers._flat_out import FlatOut
-from design.controllers._pid import PID
-from design.controllers._scheduled import Scheduled
 from design.controllers.fuzzy._fuzzy import Fuzzy
 from design.controllers.linearizing._linearizing import Linearizing, gmc
 from design.controllers.mpc._mpc import MPC
+from design.controllers.pid._decoupler import decoupler
+from design.controllers.pid._pid import PID
+from design.controllers.pid._scheduled import Scheduled
 from design.search._learn import learn
 from design.study._schema import (
     NAMES,
@@ -30,14 +30,14 @@ from design.study._schema import (
     required,
 )
 from design.study._site import Site
-from design.tuning._blt import blt
-from design.tuning._result import Tuning
-from design.tuning._simc import simc
-from design.tuning._ziegler_nichols import ziegler_nichols
-from design.tuning.optimal._optimal import optimal
-from mimo._checks import choice
-from mimo._errors import MultiloopError, Problems
-from mimo._interaction import pair_positions, paired
+from design.tuning.optimization._optimal import optimal
+from design.tuning.rules._blt import blt
+from design.tuning.rules._result import Tuning
+from design.tuning.rules._simc import simc
+from design.tuning.rules._ziegler_nichols import ziegler_nichols
+from mimo._base._checks import choice
+from mimo._base._errors import MultiloopError, Problems
+from mimo._interaction._relative_gain import pair_positions, paired
 from plants import Plant
 
 

@@ -13,15 +13,15 @@ from typing import Any
 import numpy as np
 
 import mimo
-from design._files import write_files
+from design._runtime._files import write_files
 from design.study._reader import FORMAT
-from design.tuning._blt import blt
-from design.tuning._result import Tuning
-from design.tuning._simc import simc
-from design.tuning.optimal._optimal import optimal
+from design.tuning.optimization._optimal import optimal
+from design.tuning.rules._blt import blt
+from design.tuning.rules._result import Tuning
+from design.tuning.rules._simc import simc
 from mimo import Element, Fit, MultiloopError
-from mimo._advice import advising, option
-from mimo._display import printable
+from mimo._base._advice import advising, option
+from mimo._base._display import printable
 
 
 def write_study(fit: Fit, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:

@@ -9,18 +9,18 @@ from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 import mimo
-from design._files import strict
-from design.controllers._pid import PID
-from design.controllers._scheduled import Scheduled
+from design._runtime._files import strict
 from design.controllers.fuzzy._fuzzy import Fuzzy
+from design.controllers.pid._pid import PID
+from design.controllers.pid._scheduled import Scheduled
 from design.search._evolve import Evolution
 from design.search._learn import Learning
 from design.simulation._run import Run
 from design.simulation._simulate import as_controller
 from design.study._reader import FORMAT
-from design.tuning._result import Tuning
-from design.tuning._task import Task
-from design.tuning.optimal._optimum import Optimum
+from design.tuning.optimization._optimum import Optimum
+from design.tuning.rules._result import Tuning
+from design.tuning.rules._task import Task
 from design.verification._assessment import Assessment
 from design.verification._requirement import Check
 from design.verification._sweep import Sweep

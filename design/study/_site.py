@@ -9,13 +9,13 @@ from typing import Any
 
 import mimo
 import plants
-from design.controllers._faceplate import Faceplate
-from design.simulation._scenario import Scenario
+from design.controllers.pid._faceplate import Faceplate
+from design.simulation.cases._scenario import Scenario
 from mimo import TransferMatrix
-from mimo._checks import choice
-from mimo._names import aligned
+from mimo._base._checks import choice
+from mimo._model._names import aligned
 from plants import LinearPlant, OperatingPoint, Plant
-from plants._library.matrices import MATRICES
+from plants._library._matrices import MATRICES
 
 
 @dataclass(frozen=True)

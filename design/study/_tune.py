@@ -9,8 +9,8 @@ from typing import Any
 from design.search._evolve import METHODS, evolve
 from design.study._schema import NUMBER, TABLE, TEXT, WHOLE, read_keys, required
 from design.study._site import Site
-from mimo._checks import choice
-from mimo._errors import Problems
+from mimo._base._checks import choice
+from mimo._base._errors import Problems
 
 _KEYS = {"scenario": required(TEXT), "bounds": required(TABLE), "objective": TEXT, "weights": TABLE}
 _KEYS |= {"method": TEXT, "passes": WHOLE, "seed": WHOLE}

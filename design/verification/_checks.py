@@ -9,7 +9,7 @@ from design.simulation._run import Run
 from design.verification._assessment import Assessment
 from design.verification._plan import Subject
 from design.verification._requirement import Check, within
-from mimo._display import cell
+from mimo._base._display import cell
 
 
 def check_run(subject: Subject, run: Run) -> Check:

@@ -6,11 +6,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from design.controllers._scheduled import Scheduled
-from design.simulation._scenario import Scenario
+from design.controllers.pid._scheduled import Scheduled
 from design.simulation._simulate import as_controller
+from design.simulation.cases._scenario import Scenario
 from design.verification._requirement import INPUT_METRICS, LOOP_METRICS, OUTPUT_METRICS, Requirement
-from mimo._errors import Problems, unknown
+from mimo._base._errors import Problems, unknown
 from plants import LinearPlant, OperatingPoint, Plant
 
 

@@ -6,10 +6,10 @@ from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
-from mimo._advice import worded
-from mimo._checks import choice, positive, table, whole
-from mimo._errors import MultiloopError, Problems
-from mimo._types import Named
+from mimo._base._advice import worded
+from mimo._base._checks import choice, positive, table, whole
+from mimo._base._errors import MultiloopError, Problems
+from mimo._base._types import Named
 
 
 @dataclass(frozen=True)

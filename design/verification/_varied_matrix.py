@@ -10,13 +10,13 @@ import numpy as np
 
 from design.verification._uncertainty import fraction_of
 from mimo import TransferMatrix
-from mimo._checks import real_array
-from mimo._dynamics import Dynamics
-from mimo._errors import MultiloopError, Problems
-from mimo._factoring import simplified
-from mimo._parts import Part, Term
-from mimo._poles import lasting_poles
-from mimo._types import FloatArray
+from mimo._base._checks import real_array
+from mimo._base._errors import MultiloopError, Problems
+from mimo._base._types import FloatArray
+from mimo._dynamics._dynamics import Dynamics
+from mimo._dynamics._factoring import simplified
+from mimo._dynamics._parts import Part, Term
+from mimo._dynamics._poles import lasting_poles
 
 KINDS = GAIN, LAG, DELAY = ("gain", "lag", "delay")
 _SHORTEST_LAG = 1e-6

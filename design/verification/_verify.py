@@ -8,12 +8,12 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from design.simulation._case import Case
 from design.simulation._run import Run
-from design.simulation._scenario import Scenario
 from design.simulation._simulate import Start, as_controller, as_plant, run_case, start_point
-from design.simulation._timeline import check_scenario
-from design.tuning.optimal._optimum import Optimum
+from design.simulation.cases._case import Case
+from design.simulation.cases._scenario import Scenario
+from design.simulation.cases._timeline import check_scenario
+from design.tuning.optimization._optimum import Optimum
 from design.verification._assessment import Assessment, assessment_of
 from design.verification._checks import check_design, check_run, with_sampled_figures
 from design.verification._flags import design_flags, run_flags, sweep_flags, unchecked_flags
@@ -23,10 +23,10 @@ from design.verification._sweep import Sweep, swept
 from design.verification._uncertainty import Uncertainty
 from design.verification._variation import Variation
 from mimo import TransferMatrix
-from mimo._checks import choice, positions, table
-from mimo._display import Printable, Table, counted
-from mimo._errors import MultiloopError, Problems, quoted, unknown
-from mimo._types import Named
+from mimo._base._checks import choice, positions, table
+from mimo._base._display import Printable, Table, counted
+from mimo._base._errors import MultiloopError, Problems, quoted, unknown
+from mimo._base._types import Named
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

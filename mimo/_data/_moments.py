@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from mimo._advice import option
+from mimo._base._advice import option
+from mimo._base._errors import MultiloopError
+from mimo._base._types import FloatArray
 from mimo._data._cells import CLOCK, DATE, plain_moment
-from mimo._errors import MultiloopError
-from mimo._types import FloatArray
 
 _OFFSET = re.compile(r"(?:UTC|GMT)?\s*([-+])(\d\d?):?(\d\d)?")
 _SUMMER = re.compile(r"[A-Z]*(DT|[CWEM]EST|BST|MESZ)")

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from mimo._advice import option
+from mimo._base._advice import option
+from mimo._base._display import counted
+from mimo._base._errors import MultiloopError
+from mimo._base._types import FloatArray
 from mimo._data._table import DataTable
-from mimo._display import counted
-from mimo._errors import MultiloopError
-from mimo._types import FloatArray
 
 
 def merged(

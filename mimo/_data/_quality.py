@@ -8,9 +8,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from mimo._base._types import BoolArray
 from mimo._data._cells import NUMBER, is_missing
 from mimo._data._table import DataTable
-from mimo._types import BoolArray
 
 _HEADING = re.compile(r"[\W_]*(quality|qualit[äé]t?|status|validity)[\W_]*", re.IGNORECASE)
 _GOOD = re.compile(r"good.*|ok|g|gut|bon(ne)?|valid|0x0*c0", re.IGNORECASE)

@@ -11,10 +11,10 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
-from mimo._advice import option
+from mimo._base._advice import option
+from mimo._base._errors import MultiloopError, unknown
+from mimo._base._text_file import decode, read_bytes
 from mimo._data._cells import cleaned, is_missing, is_value
-from mimo._errors import MultiloopError, unknown
-from mimo._text_file import decode, read_bytes
 
 MEGABYTES = 500
 Rows = list[list[str]]

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from mimo._advice import option
+from mimo._base._advice import option
+from mimo._base._errors import MultiloopError
+from mimo._base._types import FloatArray
+from mimo._base._units import SECONDS, seconds_in, time_unit_of
 from mimo._data._cells import CLOCK, DATE, is_moment, numbers, unit_in_cells
 from mimo._data._moments import seconds
 from mimo._data._table import UNIT, DataTable
-from mimo._errors import MultiloopError
-from mimo._types import FloatArray
-from mimo._units import SECONDS, seconds_in, time_unit_of
 
 _NAMES = re.compile(
     r"(elapsed[ _]?|rel\w*[ _])?(date ?/?)?(time ?(stamp)?|zeit(stempel)?|temps|tiempo|"

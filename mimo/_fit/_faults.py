@@ -6,10 +6,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mimo._advice import worded
+from mimo._base._advice import worded
+from mimo._base._display import counted
+from mimo._base._types import FloatArray
 from mimo._data._record import Record
-from mimo._display import counted
-from mimo._types import FloatArray
 
 
 def input_spikes(record: Record) -> Iterator[str]:

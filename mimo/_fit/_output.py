@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from mimo._base._types import FloatArray
 from mimo._fit._responses import HeldInput
-from mimo._types import FloatArray
 
 _COARSE = 1200
 _FIRST_STEP = HeldInput(np.zeros(1), np.ones(1), 0.0)

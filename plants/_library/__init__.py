@@ -6,10 +6,10 @@ from collections.abc import Callable
 from functools import partial
 
 from mimo import TransferMatrix
-from mimo._errors import MultiloopError, unknown
-from plants._library.matrices import MATRICES, published_matrix
-from plants._library.processes import cstr, level_ph, neutralizer, quadruple_tank
-from plants._plant import Plant
+from mimo._base._errors import MultiloopError, unknown
+from plants._library._matrices import MATRICES, published_matrix
+from plants._library._processes import cstr, level_ph, neutralizer, quadruple_tank
+from plants._plant._nonlinear import Plant
 
 _MAKERS: dict[str, Callable[[], Plant | TransferMatrix]] = {
     "cstr": cstr,

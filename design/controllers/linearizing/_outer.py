@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from design.controllers._base import Controller
-from design.controllers._pid import PID
+from design.controllers.base._controller import Controller
 from design.controllers.fuzzy._fuzzy import Fuzzy
 from design.controllers.mpc._mpc import MPC
+from design.controllers.pid._pid import PID
 from mimo import TransferMatrix
-from mimo._checks import choice, positions
-from mimo._errors import MultiloopError, quoted
-from mimo._types import FloatArray, Named
+from mimo._base._checks import choice, positions
+from mimo._base._errors import MultiloopError, quoted
+from mimo._base._types import FloatArray, Named
 
 _KEYS = {
     "pi": ("kc", "ti"),

@@ -1,0 +1,1 @@
+"""The machine: compiling and its cache, workers, the cluster, and writing files."""

@@ -1,0 +1,119 @@
+"""Compiles kernels with Numba on first use, and keeps the machine code in the user's cache folder.
+
+Numba notices a change only in the file that holds the function it compiles. So each kernel is
+entered through a small generated module, named by a hash of all the code that it reaches.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import os
+import sys
+import threading
+from collections.abc import Callable, Iterable
+from functools import cache
+from pathlib import Path
+from types import FunctionType, ModuleType
+from typing import Any, TypeVar
+
+from design._runtime._files import write_files
+from mimo._base._errors import MultiloopError
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_unregistered: list[Any] = []
+_lock = threading.RLock()
+_loaded: dict[tuple[Any, ...], Any] = {}
+
+
+def kernel(function: F) -> F:
+    """Marks a function as fit for compiling. It stays callable as plain Python."""
+    function.__dict__["is_kernel"] = True
+    _unregistered.append(function)
+    return function
+
+
+def inlined(function: F) -> F:
+    """A kernel for the innermost loop: faster to call, and slower to compile."""
+    function.__dict__["is_inlined"] = True
+    return kernel(function)
+
+
+def is_kernel(function: object) -> bool:
+    return getattr(function, "is_kernel", False) is True
+
+
+def cache_folder() -> Path:
+    from platformdirs import user_cache_path
+
+    return Path(os.environ.get("MULTILOOP_CACHE") or user_cache_path("multiloop-design"))
+
+
+def compiled(source: str, signature: str | None = None, counted: bool = False, **names: Any) -> Any:
+    """The function `entry` of `source`, which may call `names`.
+
+    With a signature it is a C function with an `address`; without one, it is called from Python
+    and releases the GIL. Unless it is `counted`, it does without reference counting, which is faster
+    and rules out making or returning arrays.
+    """
+    key = (source, signature, *names.items())
+    with _lock:
+        if key not in _loaded:
+            _loaded[key] = _compile(source, signature, counted, names)
+        return _loaded[key]
+
+
+def _compile(source: str, signature: str | None, counted: bool, names: dict[str, Any]) -> Any:
+    import numba
+    import numpy as np
+    from numba.extending import is_jitted, register_jitable
+
+    while _unregistered:
+        function = _unregistered.pop()
+        register_jitable(forceinline=hasattr(function, "is_inlined"), error_model="numpy")(function)
+    reached = sorted(_fingerprints(names.values(), set()))
+    digest = hashlib.sha256(repr([source, signature, numba.__version__, reached]).encode()).hexdigest()[:32]
+    module = ModuleType(f"multiloop_kernel_{digest}")
+    path = cache_folder() / f"{module.__name__}.py"
+    module.__dict__.update(names, np=np, carray=numba.carray, __file__=str(path))
+    exec(compile(source, str(path), "exec"), module.__dict__)
+    sys.modules[module.__name__] = module
+
+    def build(cache: bool) -> Any:
+        if signature is None:
+            return numba.njit(nogil=True, cache=cache, error_model="numpy", _nrt=counted)(module.entry)
+        return numba.cfunc(signature, cache=cache, error_model="numpy")(module.entry)
+
+    try:
+        if not path.exists():
+            write_files({path: source})
+        # The user's own compiled code can change unseen.
+        return build(cache=not any(map(is_jitted, names.values())))
+    except (MultiloopError, OSError, RuntimeError, EOFError):
+        return build(cache=False)
+
+
+def _fingerprints(values: Iterable[Any], seen: set[Any]) -> set[str]:
+    found = set()
+    for value in values:
+        value = getattr(value, "__wrapped__", value)
+        if isinstance(value, (int, float)):
+            found.add(repr(value))
+        elif isinstance(value, (FunctionType, type)) and value not in seen:
+            seen.add(value)
+            if value.__module__.startswith("design."):
+                found |= {value.__qualname__, _module_digest(value.__module__)}
+            if isinstance(value, FunctionType) and is_kernel(value):
+                used = (value.__globals__.get(name) for name in value.__code__.co_names)
+                found |= _fingerprints([*used, *_annotated(value)], seen)
+    return found
+
+
+def _annotated(function: FunctionType) -> list[Any]:
+    """The named tuples that a kernel takes, whose order of fields is compiled in."""
+    return [function.__globals__.get(name) for name in function.__annotations__.values()]
+
+
+@cache
+def _module_digest(name: str) -> str:
+    return hashlib.sha256(Path(str(sys.modules[name].__file__)).read_bytes()).hexdigest()

@@ -1,0 +1,137 @@
+"""What the simulator asks of a controller."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, fields
+from typing import Any, NamedTuple, Self
+
+from numpy.typing import ArrayLike
+
+from mimo._base._checks import positions
+from mimo._base._types import FloatArray
+from plants import LinearPlant, OperatingPoint, Plant
+
+
+class Sample(NamedTuple):
+    """What a controller sees at one sample. Arrays follow the plant's order of signals.
+
+    Attributes
+    ----------
+    time
+        The time of the sample.
+    setpoints, measured
+        Each output's set point, and its sensor's reading with delay, lag and noise.
+    states, parameters
+        The plant's true states and parameters, for a controller that assumes they are measured.
+        A matrix has no states, and its parameters are its disturbances.
+    """
+
+    time: float
+    setpoints: FloatArray
+    measured: FloatArray
+    states: FloatArray
+    parameters: FloatArray
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    """What a controller knows before a run. Arrays follow the plant's order of signals.
+
+    Attributes
+    ----------
+    plant, point
+        The simulated plant, and the steady state that the run starts from.
+    sample_time
+        The time between two calls of the step function.
+    inputs, measured
+        The inputs and the readings at the start, before any step and without noise.
+    low, high
+        The limits of the inputs.
+    """
+
+    plant: Plant | LinearPlant
+    point: OperatingPoint
+    sample_time: float
+    inputs: FloatArray
+    measured: FloatArray
+    low: FloatArray
+    high: FloatArray
+
+
+StepFunction = Callable[[Sample, FloatArray, FloatArray, FloatArray], int | None]
+
+
+@dataclass(frozen=True, eq=False)
+class Law:
+    """A controller made ready for one run.
+
+    Attributes
+    ----------
+    step
+        `step(sample, settings, memory, inputs)` writes the new inputs in place; `inputs` comes in
+        holding the last ones, and is clipped to the plant's limits afterwards. It returns 0, or k to
+        end the run with `faults[k - 1]`. Decorate it with `numba.njit` to run it compiled.
+    settings
+        Numbers that the step function reads. Changing them compiles nothing.
+    memory
+        The first values of the numbers that it keeps from sample to sample.
+    faults
+        Why it may give up, each as a phrase such as "the control law is singular".
+    """
+
+    step: StepFunction
+    settings: ArrayLike = ()
+    memory: ArrayLike = ()
+    faults: Sequence[str] = ()
+
+
+class Controller:
+    """The base of all controllers. A new one overrides `law`; the simulator needs nothing else.
+
+    One that is linear may also have a method `transfer_matrix()`, from the errors to the inputs,
+    and then works in the analyses of `mimo`. A verification reads its sampled form off the step function.
+    """
+
+    def law(self, setup: Setup) -> Law:
+        """The step function and its numbers for one run. It must not change the controller."""
+        raise NotImplementedError(f"{type(self).__name__} must define law(self, setup).")
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some of its arguments changed. It works for a dataclass whose fields are its arguments."""
+        names = [field.name for field in fields(self) if field.name[0] != "_"]  # type: ignore[arg-type]
+        positions("setting", changes, names)
+        return type(self)(**{**{name: getattr(self, name) for name in names}, **changes})
+
+    def offset_free(self, output: str) -> bool:
+        """Whether this output must reach its set point to count as settled, or only come to rest."""
+        return True
+
+    @property
+    def _loops(self) -> Mapping[str, str]:
+        """The outputs that have an input of their own, with that input."""
+        pairing = getattr(self, "pairing", None)
+        return pairing if isinstance(pairing, Mapping) else {}
+
+    @property
+    def _couples_loops(self) -> bool:
+        """Whether one loop's error also moves another loop's input."""
+        return False
+
+    def _inputs_of(self, output: str) -> tuple[str, ...] | None:
+        """Those that it holds this output with: none if it only watches it, and None if that is not known."""
+        loops = self._loops
+        return None if not loops else (loops[output],) if output in loops else ()
+
+    def _drives(self, name: str) -> bool:
+        """Whether it may move this input."""
+        pairing = getattr(self, "pairing", None)
+        return not isinstance(pairing, Mapping) or name in pairing.values()
+
+    def _describe(self) -> Sequence[Any]:
+        """For the report: sentences and tables."""
+        return [f"{type(self).__name__}, a controller of the user's own"]
+
+    def _likely_cause(self, sample_time: float) -> str:
+        """Why a run may have failed to settle, as a phrase; empty if nothing is known."""
+        return ""

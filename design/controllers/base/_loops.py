@@ -1,0 +1,62 @@
+"""Reads what controllers are given: settings for each loop, a linear model, and each loop's place in a plant."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from design.controllers.base._controller import Setup
+from mimo import Fit, TransferMatrix
+from mimo._base._display import counted
+from mimo._base._errors import MultiloopError, Problems, unknown
+from mimo._base._types import FloatArray, frozen
+from mimo._interaction._relative_gain import pair_positions
+from mimo._model._build import as_model
+from plants import LinearPlant, Plant, ReactionCurves
+
+PerLoop = float | Sequence[Any] | Mapping[str, float] | FloatArray
+
+
+def per_loop(
+    what: str,
+    given: Any,
+    outputs: Sequence[str],
+    read: Callable[[str, Any], float],
+    default: float | None = None,
+) -> FloatArray:
+    """A setting for each loop: from a list in the order of the loops, a table by output, or one for all."""
+    if isinstance(given, Mapping):
+        Problems(
+            f"{what}: {unknown('loop', name, outputs)}" for name in given if name not in outputs
+        ).raise_if_any()
+        given = [given.get(name) for name in outputs]
+    given = given.tolist() if isinstance(given, np.ndarray) else given
+    values = given if isinstance(given, (list, tuple)) else [given] * len(outputs)
+    if len(values) != len(outputs):
+        raise MultiloopError(
+            f"{what} has {counted(len(values), 'value')} for {counted(len(outputs), 'loop')}. "
+            f"Give one for each of {', '.join(outputs)}, in that order."
+        )
+    problems, found = Problems(), []
+    for name, value in zip(outputs, values, strict=True):
+        with problems.collect():
+            if value is None and default is None:
+                raise MultiloopError(f"{what} of loop {name} is missing. Give it.")
+            found.append(default if value is None else read(f"{what} of loop {name}", value))
+    problems.raise_if_any()
+    return frozen(np.array(found, float))
+
+
+def linear_model(model: Any) -> TransferMatrix:
+    if isinstance(model, Plant):
+        raise MultiloopError("This needs a linear model. Pass plant.linearize(plant.trim(...)).")
+    if isinstance(model, LinearPlant):
+        return model.linearize()
+    return model.model if isinstance(model, (ReactionCurves, Fit)) else as_model(model)
+
+
+def places(pairing: Mapping[str, str], setup: Setup) -> tuple[list[int], list[int]]:
+    """Each loop's output and input, as positions in the simulated plant."""
+    return pair_positions(pairing, setup.plant.outputs, setup.plant.inputs)

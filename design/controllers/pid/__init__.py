@@ -1,0 +1,1 @@
+"""PID control: plain, decoupled and scheduled, and its settings on a faceplate."""

@@ -1,0 +1,193 @@
+"""Decentralized PID control."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from design.controllers.base._controller import Controller, Law, Setup
+from design.controllers.base._loops import PerLoop, per_loop, places
+from design.controllers.pid._decoupled_step import decoupled_law
+from design.controllers.pid._decoupler import Decoupler
+from design.controllers.pid._steps import MEMORY, pid_step
+from mimo import TransferMatrix
+from mimo._base._advice import worded
+from mimo._base._checks import number, positive
+from mimo._base._display import Printable, Table
+from mimo._base._errors import MultiloopError, MultiloopWarning, Problems
+from mimo._base._types import FloatArray, Named
+from mimo._dynamics._dynamics import Dynamics, constant
+from mimo._dynamics._held import Held
+from mimo._dynamics._parts import Term
+from mimo._dynamics._rational import Rational
+from mimo._interaction._relative_gain import check_pairing
+from plants._description._instruments import Limits, lows_and_highs, read_tables
+
+DERIVATIVE_LAG = 0.1
+
+
+@dataclass(frozen=True, eq=False, repr=False, init=False)
+class PID(Controller, Printable):
+    """One PID controller for each loop, in standard form.
+
+        u = u₀ + Kc [ (b·r − y) + (r − y)/(Ti·s) + Td·s/(Td·s/10 + 1) · (c·r − y) ]
+
+    r and y count from their values at the start, so a run begins without a bump. While an input is
+    at a limit, the integral tracks that limit with time constant Ti and does not wind up.
+
+    Parameters
+    ----------
+    pairing
+        Each output's input. A setting is a list in this order, a table by output, or one number for all.
+    kc
+        The gain, in input units per output unit. It has the sign of the process gain.
+    ti, td
+        The integral and derivative times. None leaves that action out, and is stored as ∞ and 0.
+    setpoint_weight, derivative_weight
+        b and c.
+    limits
+        [low, high] for any input, in addition to the plant's own limits.
+    decoupler
+        A `Decoupler` after the loops. A loop whose valve is at a limit gives way, and the others stay decoupled.
+    """
+
+    pairing: Named[str]
+    kc: FloatArray
+    ti: FloatArray
+    td: FloatArray
+    setpoint_weight: FloatArray
+    derivative_weight: FloatArray
+    limits: Named[tuple[float, float]]
+    decoupler: Decoupler | None
+
+    def __init__(
+        self,
+        pairing: Mapping[str, str],
+        kc: PerLoop,
+        ti: PerLoop | None = None,
+        td: PerLoop | None = None,
+        *,
+        setpoint_weight: PerLoop = 1.0,
+        derivative_weight: PerLoop = 0.0,
+        limits: Limits = None,
+        decoupler: Decoupler | None = None,
+    ) -> None:
+        pairs, problems = Named(check_pairing(pairing)), Problems()
+        not_negative = partial(positive, zero=True)
+        for name, given, read, default in (
+            ("kc", kc, number, None),
+            ("ti", ti, _integral_time, np.inf),
+            ("td", td, not_negative, 0.0),
+            ("setpoint_weight", setpoint_weight, not_negative, 1.0),
+            ("derivative_weight", derivative_weight, not_negative, 0.0),
+        ):
+            with problems.collect():
+                self.__dict__[name] = per_loop(name, given, list(pairs), read, default)  # type: ignore[arg-type]
+        with problems.collect():
+            self.__dict__.update(read_tables({"limits": limits}, {"limits": ("input", list(pairs.values()))}))
+        if decoupler is not None and not (isinstance(decoupler, Decoupler) and decoupler.pairing == pairs):
+            problems.append("The decoupler must come from design.decoupler, with the same pairing.")
+        problems.raise_if_any()
+        self.__dict__.update(pairing=pairs, decoupler=decoupler)
+        if dead := [
+            name for name, kc, ti in zip(pairs, self.kc, self.ti, strict=True) if not kc and ti < np.inf
+        ]:
+            message = f"With kc = 0 the loop of {', '.join(dead)} does nothing, whatever its ti."
+            warnings.warn(f"{message} {integral_only_advice()}", MultiloopWarning, stacklevel=2)
+
+    def detuned(self, factor: float) -> PID:
+        """The same loops with Kc/F and Ti·F."""
+        factor = positive("The detuning factor", factor)
+        return self.replace(kc=self.kc / factor, ti=self.ti * factor)
+
+    def transfer_matrix(self) -> TransferMatrix:
+        """The feedback path C(s), from each output's error to its input."""
+        dynamics = self._diagonal(0.0)
+        if self.decoupler:
+            dynamics = self._decoupling._dynamics @ dynamics
+        return TransferMatrix(dynamics, tuple(self.pairing), tuple(self.pairing.values()))
+
+    def _diagonal(self, sample_time: float) -> Dynamics:
+        """In s, or sampled in δ = (z − 1)/h. The differences of `law` only lengthen the derivative's lag by h."""
+        terms = []
+        for k, (kc, ti, td) in enumerate(zip(self.kc, self.ti, self.td, strict=True)):
+            lag = DERIVATIVE_LAG * td + sample_time if td else 0.0
+            numerator = kc * np.array([td + lag, 1 + lag / ti, 1 / ti])
+            terms += [Term(k, k, Rational.from_polynomials(numerator, [lag, 1, 0]), 0.0)] if kc else []
+        return Dynamics((len(self.kc),) * 2, tuple(terms))
+
+    def _held(self, sample_time: float) -> Held:
+        """The feedback path exactly as `law` runs it."""
+        after = self._decoupling._dynamics if self.decoupler else constant(np.eye(len(self.kc)))
+        return Held(after, sample_time, prompt=True, before=self._diagonal(sample_time))
+
+    def to_control(self) -> Any:
+        """The feedback path as a python-control `StateSpace`, from the errors to the inputs."""
+        return self.transfer_matrix().to_control()
+
+    def offset_free(self, output: str) -> bool:
+        """Whether this output's loop has integral action."""
+        loops = zip(self.pairing, self.kc, self.ti, strict=True)
+        return any(name == output and kc and ti < np.inf for name, kc, ti in loops)
+
+    def law(self, setup: Setup) -> Law:
+        """The sampled form: a forward difference for the integral, a backward one for the derivative."""
+        if self.decoupler:
+            return decoupled_law(self._placed(setup), self._decoupling, setup.sample_time)
+        return Law(pid_step, self._placed(setup), np.zeros(MEMORY * len(self.kc)))
+
+    @property
+    def _couples_loops(self) -> bool:
+        return self.decoupler is not None
+
+    @property
+    def _decoupling(self) -> TransferMatrix:
+        inputs = list(self.pairing.values())
+        return self.decoupler.matrix.select(inputs, inputs)  # type: ignore[union-attr]
+
+    def _placed(self, setup: Setup) -> FloatArray:
+        rows, columns = places(self.pairing, setup)
+        low, high = lows_and_highs(self.limits, list(self.pairing.values()))
+        bias = setup.inputs[columns]
+        for name, value, lowest, highest in zip(self.pairing.values(), bias, low, high, strict=True):
+            if not lowest <= value <= highest:
+                raise MultiloopError(
+                    f"{name} starts at {value:g}, outside the controller's limits. Widen them."
+                )
+        low, high = np.maximum(low, setup.low[columns]), np.minimum(high, setup.high[columns])
+        return self._sampled(setup.sample_time, rows, columns, bias, setup.measured[rows], low, high)
+
+    def _sampled(self, sample_time: float, *placing: Any) -> FloatArray:
+        """`placing` is each loop's row, column, first input, first reading, and low and high limit."""
+        lag = DERIVATIVE_LAG * self.td
+        terms = (self.kc, sample_time / self.ti, lag / (lag + sample_time), self.td / (lag + sample_time))
+        return np.column_stack([*placing, *terms, self.setpoint_weight, self.derivative_weight]).ravel()
+
+    def _describe(self) -> list[str | Table]:
+        settings = zip(self.kc.tolist(), self.ti.tolist(), self.td.tolist(), strict=True)
+        rows = [[*pair, *values] for pair, values in zip(self.pairing.items(), settings, strict=True)]
+        decoupling = self.decoupler._describe() if self.decoupler else []
+        return ["PID, standard form", Table(["output", "input", "Kc", "Ti", "Td"], rows), *decoupling]
+
+    def _settings(self) -> dict[str, Any]:
+        return (
+            {"decoupler": self._decoupling.as_text(), "notes": self.decoupler.notes} if self.decoupler else {}
+        )
+
+
+def integral_only_advice() -> str:
+    return "For integral action alone, " + worded(
+        python='use a transfer function such as "0.2/s" as the controller.',
+        study='give type = "pid" a small kc, and ti = kc/ki.',
+    )
+
+
+def _integral_time(what: str, value: Any) -> float:
+    if number(what, value, infinite=True) == 0:
+        raise MultiloopError(f"{what} must be above zero. For no integral action write inf, or leave ti out.")
+    return positive(what, value, infinite=True)

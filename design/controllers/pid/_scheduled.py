@@ -1,0 +1,138 @@
+"""Gain scheduling."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+
+from design.controllers.base._controller import Controller, Law, Setup
+from design.controllers.base._packing import packed
+from design.controllers.pid._pid import PID
+from design.controllers.pid._steps import (
+    BY_PARAMETER,
+    BY_READING,
+    BY_SETPOINT,
+    MEMORY,
+    blended,
+    scheduled_step,
+)
+from mimo._base._checks import choice, number, table
+from mimo._base._display import Printable, Table
+from mimo._base._errors import MultiloopError, Problems
+from mimo._base._types import Named
+from plants import OperatingPoint
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Scheduled(Controller, Printable):
+    """PID settings that are blended between designs as one output, or a parameter such as the feed, moves.
+
+    Between two designs each setting is interpolated geometrically; past the ends it is held. The integral
+    takes up each change of gain, so the inputs never jump for that reason.
+
+    Parameters
+    ----------
+    designs
+        PID settings, or results of a tuning rule, by the value of that signal. They share one pairing.
+    on
+        The output; or the parameter, which then counts as measured.
+    by
+        Whether its "measured" value or its "setpoint" chooses the settings. On a steep curve such as pH, a
+        set-point step under the measured value kicks with the old gain; use "setpoint", or a set-point weight of 0.
+    """
+
+    designs: Mapping[float, Any]
+    on: str
+    _: KW_ONLY
+    by: str = "measured"
+
+    def __post_init__(self) -> None:
+        given = {
+            number("A scheduling value", value): getattr(made, "controller", made)
+            for value, made in table("designs", self.designs).items()
+        }
+        if len(given) < 2 or not all(isinstance(pid, PID) and not pid.decoupler for pid in given.values()):
+            raise MultiloopError(
+                f"A schedule needs PID settings, without a decoupler, at two or more values of {self.on}."
+            )
+        choice("by", self.by, ("measured", "setpoint"))
+        first, problems = given[min(given)], Problems()
+        for value, pid in given.items():
+            if list(pid.pairing.items()) != list(first.pairing.items()) or pid.limits != first.limits:
+                problems.append(
+                    f"The design at {value:g} has another pairing or other limits. Give all the same, in one order."
+                )
+            elif (pid.kc * first.kc < 0).any():
+                problems.append(
+                    f"A gain changes sign on the way to {value:g}, so the loop is lost in between. Stay on one side."
+                )
+        problems.raise_if_any()
+        self.__dict__["designs"] = Named(sorted(given.items()))  # type: ignore[arg-type]
+
+    @property
+    def pairing(self) -> Mapping[str, str]:
+        """Each output's input."""
+        return next(iter(self.designs.values())).pairing
+
+    @property
+    def limits(self) -> Mapping[str, tuple[float, float]]:
+        """The designs' own limits on the inputs."""
+        return next(iter(self.designs.values())).limits
+
+    def at(self, where: float | OperatingPoint) -> PID:
+        """The settings at one value of the signal, or at a steady state."""
+        values, pids = list(self.designs), list(self.designs.values())
+        if isinstance(where, OperatingPoint):
+            where = where[
+                choice("output or parameter", self.on, [*where.outputs, *where.states, *where.parameters])
+            ]
+        place = float(np.interp(number(self.on, where), values, range(len(values))))
+        below = min(int(place), len(values) - 2)
+
+        def mixed(read: Any) -> Any:
+            return np.array(
+                [
+                    blended(a, b, place - below)
+                    for a, b in zip(read(pids[below]), read(pids[below + 1]), strict=True)
+                ]
+            )
+
+        changes = {
+            key: mixed(lambda pid, key=key: getattr(pid, key))
+            for key in ("kc", "td", "setpoint_weight", "derivative_weight")
+        }
+        with np.errstate(divide="ignore"):
+            return pids[0].replace(**changes, ti=1 / mixed(lambda pid: 1 / pid.ti))
+
+    def offset_free(self, output: str) -> bool:
+        """Whether this output's loop has integral action in any design."""
+        return any(pid.offset_free(output) for pid in self.designs.values())
+
+    def law(self, setup: Setup) -> Law:
+        """The loops of `PID`, on settings that are blended anew each sample."""
+        tables, size = [pid._placed(setup) for pid in self.designs.values()], len(self.pairing)
+        outputs, parameters = setup.plant.outputs, list(setup.plant.parameters)
+        if choice("output or parameter", self.on, [*outputs, *parameters]) in outputs:
+            signal = [outputs.index(self.on), BY_SETPOINT if self.by == "setpoint" else BY_READING]
+        elif self.by == "setpoint":
+            raise MultiloopError(
+                f"{self.on} is a parameter, and has no set point to schedule by. Leave `by` out."
+            )
+        else:
+            signal = [parameters.index(self.on), BY_PARAMETER]
+        memory = packed(dict(enumerate([np.zeros(MEMORY * size), tables[0], np.zeros(size)])))
+        return Law(scheduled_step, packed(dict(enumerate([signal, list(self.designs), tables]))), memory)
+
+    def _settings(self) -> dict[str, Any]:
+        designs = [
+            {"value": value, "kc": pid.kc, "ti": pid.ti, "td": pid.td} for value, pid in self.designs.items()
+        ]
+        return {"on": self.on, "by": self.by, "designs": designs}
+
+    def _describe(self) -> list[str | Table]:
+        rows = [[value, *row] for value, pid in self.designs.items() for row in pid._describe()[1].rows]
+        signal = f"the set point of {self.on}" if self.by == "setpoint" else f"the measured {self.on}"
+        return [f"PID, scheduled on {signal}", Table([self.on, "output", "input", "Kc", "Ti", "Td"], rows)]

@@ -1,0 +1,50 @@
+"""All that a run depends on."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from design.controllers.base._controller import Controller, Setup
+from design.simulation.cases._scenario import Scenario
+from mimo._base._types import FloatArray
+from plants import LinearPlant, OperatingPoint, Plant
+from plants._description._instruments import lows_and_highs
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """The plant gets the start's parameters. `noise_ends` is the sample at which any noise stops."""
+
+    plant: Plant | LinearPlant
+    controller: Controller
+    scenario: Scenario
+    start: OperatingPoint
+    linearized: bool = False
+    noise_ends: int | None = None
+
+    def __post_init__(self) -> None:
+        if isinstance(self.plant, Plant):
+            self.__dict__["plant"] = self.plant._with(self.start.parameters)
+
+    @property
+    def is_nonlinear(self) -> bool:
+        """Whether the plant is, apart from its limits."""
+        return isinstance(self.plant, Plant) and not self.linearized
+
+    @property
+    def is_built_in(self) -> bool:
+        """Whether it runs none of the user's own code."""
+        own_plant = isinstance(self.plant, LinearPlant) or bool(self.plant.equations)
+        return own_plant and type(self.controller).__module__.startswith("design.")
+
+    def limits(self, name: str) -> tuple[float, float]:
+        owners = (self.controller,) if self.linearized else (self.controller, self.plant)
+        pairs = [getattr(owner, "limits", {}).get(name, (-np.inf, np.inf)) for owner in owners]
+        return max(low for low, _ in pairs), min(high for _, high in pairs)
+
+    def setup(self, measured: FloatArray) -> Setup:
+        low, high = lows_and_highs({} if self.linearized else self.plant.limits, self.plant.inputs)
+        inputs = np.array([self.start.inputs[name] for name in self.plant.inputs])
+        return Setup(self.plant, self.start, self.scenario.sample_time, inputs, measured, low, high)

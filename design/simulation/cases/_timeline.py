@@ -1,0 +1,157 @@
+"""A scenario laid out for one plant: its changes by position, and the arrays that a run fills."""
+
+from __future__ import annotations
+
+import zlib
+from collections.abc import Iterator
+from itertools import accumulate, pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from design.controllers.base._controller import Controller
+from design.simulation.cases._scenario import Scenario
+from mimo._base._errors import Problems, unknown
+from mimo._base._types import FloatArray
+from plants import LinearPlant, OperatingPoint, Plant
+from plants._steady._trim import named_values
+
+
+class Change(NamedTuple):
+    """A new value for one entry of (loads on the inputs, parameters)."""
+
+    time: float
+    target: int
+    value: float
+    size: float
+
+
+class Handover(NamedTuple):
+    """An input that is set in manual, to a value or by one. `output` is the one whose error then stops, or −1."""
+
+    sample: int
+    input: int
+    value: float
+    relative: bool
+    output: int
+
+
+class Traces(NamedTuple):
+    """Signals by samples. `measured` starts out holding the noise, and the readings are added to it."""
+
+    setpoints: FloatArray
+    outputs: FloatArray
+    measured: FloatArray
+    inputs: FloatArray
+    states: FloatArray
+
+    def first(self, count: int) -> Traces:
+        return Traces(*(signals[:, :count] for signals in self))
+
+
+def check_scenario(plant: Plant | LinearPlant, scenario: Scenario) -> None:
+    problems = Problems()
+    for step in scenario.steps:
+        if problem := step_problem(plant, step.kind, step.name):
+            problems.append(f"The step at {step.at:g}: {problem}")
+        elif step.manual and step.to is not None:
+            low, high = plant.limits.get(step.manual, (-np.inf, np.inf))
+            if not low <= step.to <= high:
+                problems.append(
+                    f"The step at {step.at:g} sets {step.manual} to {step.to:g}, outside its limits of {low:g} to "
+                    f"{high:g}. Choose a position inside them."
+                )
+    problems += [
+        f"noise: {unknown('output', n, plant.outputs)}" for n in scenario.noise if n not in plant.outputs
+    ]
+    if isinstance(plant, Plant):
+        with problems.collect("initial"):
+            named_values(plant, scenario.initial, "initial")
+        problems += [
+            f"initial: {n} is an input. Give states or outputs."
+            for n in scenario.initial
+            if n in plant.inputs
+        ]
+    elif scenario.initial:
+        problems.append("initial: A matrix always starts at rest. Step the set point instead.")
+    problems.raise_if_any()
+
+
+def step_problem(plant: Plant | LinearPlant, kind: str, name: str) -> str:
+    valid = {"setpoint": plant.outputs, "input": plant.inputs, "parameter": tuple(plant.parameters)}
+    kind = "input" if kind == "manual" else kind
+    if name in valid.get(kind, valid["parameter"]):
+        return ""
+    for other, names in valid.items():
+        if name in names:
+            return f'{name!r} is no {"output" if kind == "setpoint" else kind}. To step it, write {other} = "{name}".'
+    return unknown("output" if kind == "setpoint" else kind, name, valid.get(kind, valid["parameter"]))
+
+
+def plant_changes(plant: Plant | LinearPlant, scenario: Scenario) -> list[Change]:
+    values = dict.fromkeys(plant.inputs, 0.0) | dict(plant.parameters)
+    names, changes = list(values), []
+    for step in scenario.steps:
+        if step.kind not in ("setpoint", "manual"):
+            before = values[step.name]
+            values[step.name] = before + (step.by or 0.0) if step.to is None else step.to
+            changes.append(
+                Change(step.at, names.index(step.name), values[step.name], values[step.name] - before)
+            )
+    return changes
+
+
+def handovers(plant: Plant | LinearPlant, controller: Controller, scenario: Scenario) -> list[Handover]:
+    # The error of a loop in manual would wind up, and drive the other inputs.
+    loops = controller._loops if controller._couples_loops else {}
+    outputs = {name: plant.outputs.index(output) for output, name in loops.items()}
+    return [
+        Handover(
+            sample=scenario._first_sample(step.at),
+            input=plant.inputs.index(step.manual),
+            value=step.by or step.to or 0.0,
+            relative=step.to is None,
+            output=outputs.get(step.manual, -1),
+        )
+        for step in scenario.steps
+        if step.manual
+    ]
+
+
+def loads_past_limits(plant: Plant | LinearPlant, scenario: Scenario, inputs: FloatArray) -> Iterator[str]:
+    changes = plant_changes(plant, scenario)
+    for j, name in enumerate(plant.inputs):
+        if name not in plant.limits or not (own := [change for change in changes if change.target == j]):
+            continue
+        (low, high), felt = plant.limits[name], inputs[j].copy()
+        for change in own:
+            felt[scenario._first_sample(change.time) :] += change.size
+        excess = np.maximum(felt - high, low - felt)
+        if excess.max() > 1e-9 * np.abs(felt).max():
+            value = felt[excess.argmax()]
+            yield (
+                f"A load takes {name} to {value:.4g}, past its limit of {high if value > high else low:g}: a load is "
+                f'added after the limits. To set the valve itself, step it with manual = "{name}".'
+            )
+
+
+def new_traces(
+    plant: Plant | LinearPlant, point: OperatingPoint, scenario: Scenario, states: int, noisy: int
+) -> Traces:
+    """`noisy` is the number of samples that get noise."""
+    count, outputs = scenario.samples, len(plant.outputs)
+    # One block, which the allocator can hand from run to run without fresh pages.
+    edges = [0, *accumulate((outputs, outputs, outputs, len(plant.inputs), states))]
+    block = np.zeros((edges[-1], count))
+    traces = Traces(*(block[first:last] for first, last in pairwise(edges)))
+    for name, setpoint, measured in zip(plant.outputs, traces.setpoints, traces.measured, strict=True):
+        value, first = point.outputs[name], 0
+        for step in (step for step in scenario.steps if step.setpoint == name):
+            setpoint[first : (first := scenario._first_sample(step.at))] = value
+            value = value + (step.by or 0.0) if step.to is None else step.to
+        setpoint[first:] = value
+        if scenario.noise.get(name):
+            # A stream for each name, so that reordering the outputs changes nothing.
+            random = np.random.default_rng([scenario.seed, zlib.crc32(name.encode(errors="replace"))])
+            measured[:noisy] = scenario.noise[name] * random.standard_normal(noisy)
+    return traces

@@ -1,0 +1,166 @@
+"""Lays a nonlinear plant out for its engine."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from design._native._calls import SIGNATURE, Callbacks
+from design._runtime._compile import compiled
+from design.simulation.cases._scenario import Scenario
+from design.simulation.cases._timeline import Traces, plant_changes
+from design.simulation.engines._exchange import OUT_OF_BOUNDS, Exchange
+from design.simulation.engines._implicit import advance_implicitly
+from design.simulation.engines._nonlinear_engine import ACTUATE, READ, Schedule, run_loop
+from design.simulation.engines._runge_kutta import CULPRIT, Process
+from mimo._base._errors import MultiloopError
+from mimo._base._types import FloatArray
+from mimo._dynamics._sampled import split_delay
+from plants import OperatingPoint, Plant
+from plants._description._instrumented import Instrumented
+from plants._description._instruments import lows_and_highs
+from plants._description._models import SymbolicModel
+from plants._steady._trim import nearest_match
+
+_ENTRY = (
+    "def entry(process, schedule, exchange, traces):\n    return run(process, schedule, exchange, traces)\n"
+)
+
+
+class NonlinearSimulation:
+    def __init__(self, plant: Plant, point: OperatingPoint, scenario: Scenario, callbacks: Callbacks) -> None:
+        self.plant, self.scenario, self.system = plant, scenario, Instrumented(plant)
+        system, z = self.system, plant._vector(point)
+        self.states = system.own
+        if scenario.initial:
+            z = nearest_match(plant, z, scenario.initial)
+        low, high = lows_and_highs(plant.bounds, plant.states)
+        for index in np.flatnonzero((z[: system.own] < low) | (z[: system.own] > high)):
+            raise MultiloopError(
+                f"initial: {plant.states[index]} = {z[index]:g} lies outside its bounds. Change it."
+            )
+        x, drive = system.settled(z), z[system.own :].copy()
+        results = system.evaluate(x, drive)
+        self.measured = results[-len(plant.outputs) :]
+        if not np.isfinite(results).all():
+            raise MultiloopError(
+                "initial: The equations have no value there. Start a little away from that edge."
+            )
+        if not plant.bounds:
+            low = high = np.zeros(0)
+        trial, felt, out = x.copy(), drive.copy(), np.zeros(system.own + len(plant.outputs))
+
+        def in_python(_: int) -> int:
+            out[:] = np.nan
+            out[:] = system.model.evaluate(np.concatenate([trial[: system.own], felt]))
+            return 0
+
+        if isinstance(system.model, SymbolicModel):
+            model, budget = compiled(system.model.kernel_source, SIGNATURE).address, 4000
+        else:
+            model, budget = callbacks.address(in_python), 100
+        implicit = callbacks.address(lambda _: advance_implicitly(self.process, system))
+        self.process: Process = Process(
+            *(
+                model,
+                implicit,
+                budget,
+                isinstance(system.model, SymbolicModel) and not len(system.lags),
+                system.own,
+                system.slow_inputs,
+                system.slow_outputs,
+                system.lags,
+            ),
+            *(x, drive, trial, felt, out, np.zeros((6, len(x))), x.copy(), np.zeros(len(x))),
+            *(
+                1e-14 * self._scales(x, drive),
+                low,
+                high,
+                np.array([scenario.sample_time, 0, 0, 0, 0, 0], float),
+            ),
+        )
+
+    def _scales(self, x: FloatArray, drive: FloatArray) -> FloatArray:
+        """The size of each state, or of the terms that balance in it: rounding is relative to that."""
+        size, duration = len(x), self.scenario.duration
+        slopes = np.abs(np.nan_to_num(self.system.jacobian(x, drive)[:size], posinf=0, neginf=0))
+        rates = np.diag(slopes) + 1 / duration
+        scales = np.maximum(np.abs(x), slopes @ np.abs(np.append(x, drive)) / rates)
+        if not scales.all():
+            # A plant in deviation variables: follow the steps through it instead.
+            pushes = np.zeros(len(drive))
+            for change in plant_changes(self.plant, self.scenario):
+                pushes[change.target] = abs(change.size)
+            pushes[: len(self.plant.inputs)] += max(
+                (abs(s.by or s.to or 0) for s in self.scenario.steps), default=0
+            )
+            for _ in range(size):
+                scales = np.where(scales > 0, scales, slopes @ np.append(scales, pushes) / rates)
+        return np.where(scales > 0, scales, 1.0)
+
+    def _schedule(self, traces: Traces) -> Schedule:
+        system, scenario, inputs = self.system, self.scenario, len(self.plant.inputs)
+        marks, leads = [], []
+        for i, delay in enumerate(system.sensor_delays):
+            lead, offset = split_delay(delay, scenario.sample_time)
+            traces.measured[i, :lead] += self.measured[i]
+            leads.append(-1 if offset else lead)
+            marks += [(offset, READ, i, lead)] if offset else []
+        for j, delay in enumerate(system.actuator_delays):
+            lag, offset = scenario._position(delay)
+            marks.append((offset, ACTUATE, j, lag))
+        marks.sort()
+        events = [(scenario.samples, 0.0, 0, 0.0)]
+        for change in plant_changes(self.plant, scenario):
+            delay = system.actuator_delays[change.target] if change.target < inputs else 0.0
+            events.append((*scenario._position(change.time + delay), change.target, change.value))
+        events.sort(key=lambda event: event[:2])
+        sensor_states = np.full(len(leads), -1)
+        sensor_states[system.slow_outputs] = np.arange(system.first_sensor, system.size)
+        is_input = np.arange(len(self.process.drive)) < inputs
+        return Schedule(
+            scenario.sample_time,
+            np.array(leads),
+            sensor_states,
+            np.array([*(mark[0] for mark in marks), scenario.sample_time]),
+            np.array([mark[1:] for mark in marks]),
+            np.array([event[1] for event in events]),
+            np.array([(event[0], event[2]) for event in events]),
+            np.array([event[3] for event in events]),
+            self.process.drive * ~is_input,
+            self.process.drive * is_input,
+        )
+
+    def run(self, exchange: Exchange, traces: Traces) -> tuple[int, int, float]:
+        return compiled(_ENTRY, run=run_loop)(self.process, self._schedule(traces), exchange, traces)
+
+    @np.errstate(all="ignore")
+    def failure(self, status: int) -> tuple[str, str]:
+        """The state on which the integration failed, and how."""
+        process, system, size = self.process, self.system, self.system.size
+        x, names = process.x, system.names
+        if status == OUT_OF_BOUNDS:
+            i = int(process.clock[CULPRIT])
+            side, edge = ("lower", process.low[i]) if process.trial[i] < x[i] else ("upper", process.high[i])
+            return names[i], f"{names[i]} reaches its {side} bound of {edge:g}"
+        rates = system.evaluate(x, process.drive)[:size]
+        if not np.isfinite(rates).all():
+            for i in np.flatnonzero((x <= 0) & (process.origin > 0)).tolist():
+                if np.isfinite(
+                    system.evaluate(np.where(np.arange(size) == i, process.origin, x), process.drive)
+                ).all():
+                    return names[i], f"{names[i]} falls to zero, below which the equations have no value"
+            name = names[int(np.argmin(np.isfinite(rates)))]
+            return name, f"the equation for {name} has no value"
+        pace = np.abs(rates) / np.maximum(np.abs(x), 1e-300)
+        for i in np.argsort(-pace).tolist():
+            if abs(x[i]) < 1e-4 * process.moved[i] and rates[i] * x[i] <= 0:
+                return names[i], f"{names[i]} falls to zero, where the equations break down"
+        growth = np.abs(x) / process.floor * 1e-14
+        if growth.max() > 1e3:
+            return names[int(growth.argmax())], f"{names[int(growth.argmax())]} grows without bound"
+        name = names[int(np.argmax(np.abs(rates) / process.floor))]
+        place = f"{name} = {x[names.index(name)]:.6g}"
+        return (
+            name,
+            f"the solver cannot get past {place}; if a jump such as sign() is there, smooth it with tanh",
+        )

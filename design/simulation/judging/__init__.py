@@ -1,0 +1,1 @@
+"""Finds the status and the figures of a record."""

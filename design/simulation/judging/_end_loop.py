@@ -1,0 +1,127 @@
+"""The linear loop at the state where a part of a run ends."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from design.controllers.base._as_run import as_run
+from design.controllers.pid._scheduled import Scheduled
+from design.simulation.cases._timeline import plant_changes
+from design.simulation.judging._parts import Part
+from design.simulation.judging._quick_stability import plainly_stable
+from mimo import MultiloopError, TransferMatrix
+from mimo._base._linalg import inverses
+from mimo._base._types import FloatArray
+from mimo._dynamics._dynamics import Dynamics
+from mimo._stability._loop import NotEstablished
+from mimo._stability._sampled_loop import SampledLoop
+from plants import Plant
+from plants._steady._linearize import linear_model, readings_block
+
+STABLE, MARGINAL, UNSTABLE, UNKNOWN = "stable", "marginal", "unstable", "unknown"
+# A nonlinear plant never ends exactly at rest, which moves its integrators a little. So a mode counts as
+# unstable only if it would grow by this share in the time of the run.
+_LEAST_GROWTH = 0.01
+
+
+class EndLoop(NamedTuple):
+    """`following` is the share of a set-point change that each output in a loop would follow in the end.
+
+    `suspects` are the outputs without whose loop an unstable whole would be stable.
+    """
+
+    stability: str
+    following: dict[str, float]
+    suspects: tuple[str, ...] = ()
+
+
+def end_loop(part: Part, with_shares: bool) -> EndLoop:
+    """The loop is exactly sampled, and open at each input that is in manual or rests on a limit."""
+    case, values = part.case, _final_values(part)
+    controller: Any = case.controller
+    if isinstance(controller, Scheduled):
+        controller = controller.at(values[controller.on])
+    in_manual = not any(map(controller._drives, case.plant.inputs))
+    if not (in_manual or hasattr(controller, "transfer_matrix")):
+        return EndLoop(UNKNOWN, {})
+    try:
+        if not (with_shares or part.manual or part.pinned) and _plainly_stable(part, values, controller):
+            return EndLoop(STABLE, {})
+        model = _model(part, values)
+        return _by_nyquist(
+            part, model, np.zeros(model.shape).T if in_manual else as_run(controller, case.plant, case.start)
+        )
+    except (MultiloopError, NotEstablished):
+        return EndLoop(UNKNOWN, {})
+
+
+def _by_nyquist(part: Part, model: TransferMatrix, controller: Any) -> EndLoop:
+    sample_time = part.case.scenario.sample_time
+    loop = _opened(part, SampledLoop(model, controller, sample_time))
+    if loop.is_stable():
+        lowest = loop.sweep.values[:1]
+        shares = np.diag((lowest @ inverses(loop.identity + lowest))[0]).real
+        return EndLoop(STABLE, dict(zip(loop.names, shares.tolist(), strict=True)))
+    if part.case.is_nonlinear or loop.sweep.cycling is not None:
+        loop = _opened(
+            part, SampledLoop(model, controller, sample_time, _LEAST_GROWTH / (part.last * sample_time))
+        )
+    return EndLoop(UNSTABLE, {}, _suspects(loop)) if loop.unstable_count() else EndLoop(MARGINAL, {})
+
+
+def _plainly_stable(part: Part, values: dict[str, float], controller: Any) -> bool:
+    plant = part.case.plant
+    if isinstance(plant, Plant) and part.case.is_nonlinear:
+        block = readings_block(plant, _final_vector(part, values))
+        return bool(block.connected.any()) and plainly_stable(
+            part.case, Dynamics(block.d.shape, (block,)), controller
+        )
+    model = _model(part, values)
+    return not len(model._lasting_poles) and plainly_stable(part.case, model._dynamics, controller)
+
+
+def _suspects(loop: SampledLoop) -> tuple[str, ...]:
+    inputs = np.ones(len(loop.sides[0].inputs))
+    others = zip(loop.names, 1 - np.eye(loop.size), strict=True) if loop.size > 1 else ()
+    return tuple(name for name, errors in others if loop.reweighted(errors, inputs).is_stable())
+
+
+def _final_values(part: Part) -> dict[str, float]:
+    """The outputs, the states, the inputs with their loads, and the parameters."""
+    plant, last = part.case.plant, part.last
+    drive = np.array([0.0] * len(plant.inputs) + list(plant.parameters.values()))
+    for change in plant_changes(plant, part.case.scenario):
+        if part.case.scenario._first_sample(change.time) < last:
+            drive[change.target] = change.value
+    drive[: len(plant.inputs)] += part.inputs[:, -1]
+    groups = (
+        (part.case.start.states, part.states[:, -1]),
+        (plant.outputs, part.outputs[:, -1]),
+        ([*plant.inputs, *plant.parameters], drive),
+    )
+    return {name: value for names, each in groups for name, value in zip(names, each.tolist(), strict=False)}
+
+
+def _model(part: Part, values: dict[str, float]) -> TransferMatrix:
+    plant = part.case.plant
+    if not isinstance(plant, Plant) or part.case.linearized:
+        return plant.linearize(part.case.start)
+    return linear_model(plant, _final_vector(part, values), ())
+
+
+def _final_vector(part: Part, values: dict[str, float]) -> FloatArray:
+    plant = part.case.plant
+    return np.append(part.states[:, -1], [values[name] for name in (*plant.inputs, *plant.parameters)])
+
+
+def _opened(part: Part, loop: SampledLoop) -> SampledLoop:
+    held = part.manual | part.pinned
+    if not held:
+        return loop
+    wired, own = loop.sides[0], part.case.controller._loops
+    errors = [own.get(name) not in held for name in wired.outputs]
+    return loop.reweighted(
+        np.array(errors, float), np.array([name not in held for name in wired.inputs], float)
+    )

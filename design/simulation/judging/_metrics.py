@@ -1,0 +1,153 @@
+"""The figures of a run and of each step in it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from mimo._base._types import FloatArray
+
+BAND = 0.02
+
+
+@dataclass(frozen=True)
+class OutputMetrics:
+    """Figures of one true output. A figure that does not apply is NaN; all but `final` are ∞ after divergence.
+
+    Attributes
+    ----------
+    ise, iae, itae
+        Sums of e², |e| and t·|e| over the samples, times the sample time, with e = set point − output.
+        t counts from the start of the run, or of the step.
+    mse
+        The mean of e².
+    max_error
+        The largest |e|.
+    overshoot, overshoot_amount
+        How far it passes a new set point: in percent of the step, and in its own units.
+    settling_time
+        From a step until it stays within 2% of its set-point step, or else of its largest error; ∞ if
+        it does not. Without integral action, the band is 2% of its travel, around its final value. With
+        sensor noise, it is taken from the same run without. It is ∞ too where the output rests in the wrong
+        place: held off by noise, or by a loop that sits on its limit, runs the wrong way or does nothing.
+    final
+        Its last value.
+
+    For a whole run, the overshoot and the settling time are the worst of its steps. If a later step comes
+    before an output has settled, these two run on through it.
+    """
+
+    ise: float
+    iae: float
+    itae: float
+    mse: float
+    max_error: float
+    overshoot: float
+    overshoot_amount: float
+    settling_time: float
+    final: float
+
+
+@dataclass(frozen=True)
+class InputMetrics:
+    """Figures of one controller output, after its limits and before any load.
+
+    Attributes
+    ----------
+    min, max
+        Its extremes.
+    travel
+        The sum of its moves, up and down.
+    saturated
+        The share of the samples that it spends at a limit, from 0 to 1.
+    """
+
+    min: float
+    max: float
+    travel: float
+    saturated: float
+
+
+class Stretch(NamedTuple):
+    """One output from one step to the next. `deviation` is from where it should come to rest.
+
+    `samples` is how long it takes to settle: infinite unless it ends inside its band, and has been there
+    long enough to tell.
+    """
+
+    error: FloatArray
+    deviation: FloatArray
+    step: float
+    band: float
+    samples: float
+
+
+def stretch(
+    output: FloatArray, error: FloatArray, step: float, offset_free: bool, least: float, unfelt: bool
+) -> Stretch:
+    """Below `least` lie rounding and the tails of earlier steps. An `unfelt` stretch ends within the dead time."""
+    deviation = error if offset_free else output[-1] - output
+    size = np.abs(deviation)
+    band = BAND * abs(step) if step and offset_free else max(BAND * float(size.max()), least)
+    outside = size > band
+    count = len(outside) - int(outside[::-1].argmax()) if outside.any() else 0
+    settled = not unfelt and count <= (0.9 if offset_free else 0.75) * len(outside)
+    return Stretch(error, deviation, step, band, count if settled else np.inf)
+
+
+class Transient(NamedTuple):
+    step: float
+    overshoot: float
+    samples: float
+
+
+def transient(stretches: Iterable[Stretch]) -> Transient:
+    """What follows the first stretch's step. Until it has settled, it runs on through later steps."""
+    step, passed, elapsed, own = 0.0, 0.0, 0, True
+    for index, part in enumerate(stretches):
+        step = step if index else part.step
+        own = own and not (index and part.step)
+        if step and own:
+            passed = max(passed, float(-part.error.min() if step > 0 else part.error.max()))
+        if part.samples < np.inf:
+            return Transient(step, passed if step else np.nan, elapsed + part.samples)
+        elapsed += len(part.error)
+    # It may yet overshoot.
+    return Transient(step, passed or np.nan, np.inf)
+
+
+def error_integral(kind: str, error: FloatArray, sample_time: float) -> float:
+    if kind == "iae":
+        return float(np.abs(error).sum()) * sample_time
+    if kind == "itae":
+        return float(np.einsum("i,i", np.abs(error), np.arange(len(error), dtype=float))) * sample_time**2
+    return float(np.einsum("i,i", error, error)) * (sample_time if kind == "ise" else 1 / len(error))
+
+
+def output_metrics(
+    error: FloatArray, final: float, transients: list[Transient], sample_time: float
+) -> OutputMetrics:
+    known = [each for each in transients if not np.isnan(each.overshoot)]
+    return OutputMetrics(
+        **{kind: error_integral(kind, error, sample_time) for kind in ("ise", "iae", "itae", "mse")},
+        max_error=float(np.abs(error).max()),
+        overshoot=max((100 * each.overshoot / abs(each.step) for each in known), default=np.nan),
+        overshoot_amount=max((each.overshoot for each in known), default=np.nan),
+        settling_time=max(each.samples for each in transients) * sample_time,
+        final=final,
+    )
+
+
+def diverged_metrics() -> OutputMetrics:
+    return OutputMetrics(np.inf, np.inf, np.inf, np.inf, np.inf, np.inf, np.inf, np.inf, final=np.nan)
+
+
+def input_metrics(values: FloatArray, before: float, limits: tuple[float, float]) -> InputMetrics:
+    travel = abs(values[0] - before) + np.abs(values[1:] - values[:-1]).sum()
+    # A solver puts a valve on its limit only to within rounding.
+    slack = 1e-12 * max((abs(limit) for limit in limits if np.isfinite(limit)), default=0.0)
+    saturated = np.count_nonzero((values <= limits[0] + slack) | (values >= limits[1] - slack)) / len(values)
+    return InputMetrics(float(values.min()), float(values.max()), float(travel), saturated)

@@ -1,0 +1,169 @@
+"""A record cut at its steps, with each signal's band and the size below which it holds only rounding."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from design.simulation.cases._scenario import Step
+from design.simulation.judging._metrics import BAND, Stretch, stretch
+from design.simulation.records._execution import Record
+from design.simulation.records._reach import Reach, reach
+from mimo._base._types import FloatArray
+
+# What rounding and the solver can leave: of a signal's size, and of how far it moved.
+_OF_SIZE, _OF_TRAVEL = 1e-9, 1e-6
+
+
+class Floors(NamedTuple):
+    outputs: FloatArray
+    inputs: FloatArray
+    states: FloatArray
+
+
+class Parts:
+    def __init__(self, record: Record) -> None:
+        self.record, self.case, self.traces, scenario = (
+            record,
+            record.case,
+            record.traces,
+            record.case.scenario,
+        )
+        groups: dict[int, tuple[Step, ...]] = {0: ()} if scenario.initial else {}
+        for step in scenario.steps:
+            if (first := scenario._first_sample(step.at)) < record.count:
+                groups[first] = (*groups.get(first, ()), step)
+        groups = groups or {0: ()}
+        ends = [*list(groups)[1:], record.count]
+        self.all = [Part(self, first, last, groups[first]) for first, last in zip(groups, ends, strict=True)]
+
+    @cached_property
+    def errors(self) -> FloatArray:
+        return self.traces.setpoints - self.traces.outputs
+
+    @cached_property
+    def peaks(self) -> FloatArray:
+        return np.abs(self.errors).max(axis=1)
+
+    @cached_property
+    def reach(self) -> Reach:
+        return reach(self.record)
+
+    @cached_property
+    def floors(self) -> Floors:
+        """A signal that no step was aimed at may have moved by nothing but rounding."""
+        traces = self.traces
+        return Floors(
+            _OF_SIZE * (np.abs(traces.outputs[:, 0]) + self.reach.outputs) + _OF_TRAVEL * self.peaks,
+            _OF_SIZE * self.reach.inputs
+            + _OF_TRAVEL * (np.abs(traces.inputs[:, 0]) + np.ptp(traces.inputs, axis=1)),
+            _OF_TRAVEL * (np.abs(traces.states[:, 0]) + np.ptp(traces.states, axis=1)) + 1e-12,
+        )
+
+
+class Part:
+    """The samples from one step to the next: `first` up to, and not including, `last`."""
+
+    def __init__(self, whole: Parts, first: int, last: int, steps: tuple[Step, ...]) -> None:
+        self.whole, self.case, self.first, self.last, self.steps = whole, whole.case, first, last, steps
+        self.is_last, traces = last == whole.record.count, whole.traces
+        self.outputs, self.inputs, self.states = (
+            signals[:, first:last] for signals in (traces.outputs, traces.inputs, traces.states)
+        )
+
+    @cached_property
+    def steps_so_far(self) -> list[Step]:
+        scenario = self.case.scenario
+        return [step for step in scenario.steps if scenario._first_sample(step.at) < self.last]
+
+    @cached_property
+    def manual(self) -> set[str]:
+        """The inputs that a step has taken from the controller."""
+        return {step.manual for step in self.steps_so_far if step.manual}
+
+    def in_manual(self, output: str) -> bool:
+        """Whether the controller has lost this output's own input, or all that could move it."""
+        movers = self._movers_of(output)
+        return bool(movers) and (
+            self.manual.issuperset(movers) or self.case.controller._loops.get(output) in self.manual
+        )
+
+    def offset_free(self, output: str) -> bool:
+        return self.case.controller.offset_free(output) and not self.in_manual(output)
+
+    @cached_property
+    def stretches(self) -> list[Stretch]:
+        """By output."""
+        whole, case, found = self.whole, self.case, []
+        traces, brief = (
+            whole.traces,
+            (self.last - self.first) * case.scenario.sample_time <= case.plant._longest_delay,
+        )
+        for i, name in enumerate(case.plant.outputs):
+            free = self.offset_free(name)
+            # Without integral action the error stays large, and says nothing about how far the output moves.
+            least = max(
+                whole.floors.outputs[i], 0.05 * BAND * (whole.peaks[i] if free else np.ptp(traces.outputs[i]))
+            )
+            before = traces.setpoints[i, self.first - 1] if self.first else traces.outputs[i, 0]
+            step = float(traces.setpoints[i, self.first] - before)
+            unfelt = bool(self.steps) and brief and (bool(step) or self.is_last)
+            step = step if abs(step) > _OF_SIZE * abs(before) else 0.0
+            found.append(
+                stretch(self.outputs[i], whole.errors[i, self.first : self.last], step, free, least, unfelt)
+            )
+        return found
+
+    def at_limits(self, share: float) -> dict[str, tuple[str, float, float]]:
+        """Each input that touches a limit in this last share of the part: which one, its value, and how often."""
+        found: dict[str, tuple[str, float, float]] = {}
+        for name, values, floor in zip(
+            self.case.plant.inputs, self.inputs, self.whole.floors.inputs, strict=True
+        ):
+            late, (low, high) = values[-max(int(share * len(values)), 1) :], self.case.limits(name)
+            below, above = (
+                np.count_nonzero(at) / len(late) for at in (late <= low + floor, late >= high - floor)
+            )
+            if (below or above) and name not in self.manual and self.case.controller._drives(name):
+                side = (
+                    "both its limits"
+                    if below and above
+                    else "its lower limit"
+                    if below
+                    else "its upper limit"
+                )
+                found[name] = (side, np.nan if below and above else low if below else high, below + above)
+        return found
+
+    @cached_property
+    def pinned(self) -> set[str]:
+        """The inputs that an error holds on a limit at the end. One that merely touches it is still in its loop."""
+        outputs, errors = self.case.plant.outputs, np.abs(self.whole.errors[:, self.last - 1])
+        pushing = [
+            name
+            for name, error, floor in zip(outputs, errors, self.whole.floors.outputs, strict=True)
+            if error > floor
+        ]
+        pushed = {valve for name in pushing for valve in self._movers_of(name)}
+        resting = (
+            name
+            for name, (_, value, often) in self.at_limits(0.1).items()
+            if often == 1 and not np.isnan(value)
+        )
+        return pushed.intersection(resting)
+
+    def _movers_of(self, output: str) -> tuple[str, ...]:
+        own = self.case.controller._inputs_of(output)
+        return self.case.plant.inputs if own is None else own
+
+    def limits_in_words(self) -> str:
+        """For the end of a reason."""
+        texts = [
+            f"{name} at {side}"
+            + ("" if np.isnan(value) else f" of {value:g}")
+            + ("" if often > 0.995 else f" for {max(often, 0.01):.0%} of the time")
+            for name, (side, value, often) in self.at_limits(0.25).items()
+        ]
+        return f", with {' and '.join(texts)}" if texts else ""

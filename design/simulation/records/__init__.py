@@ -1,0 +1,1 @@
+"""Puts a case through its engine, and records the traces or the divergence."""

@@ -1,0 +1,111 @@
+"""Puts a case through its engine."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from design.controllers.base._controller import Law
+from design.simulation.cases._case import Case
+from design.simulation.cases._scenario import MAX_SAMPLES
+from design.simulation.cases._timeline import Traces, handovers, new_traces
+from mimo._base._errors import MultiloopError, quoted
+from mimo._base._types import FloatArray
+from plants import Plant
+
+# The most numbers in the traces of a run that was not asked for: 400 MB.
+_MOST_NUMBERS = 5e7
+
+
+@dataclass(frozen=True)
+class Divergence:
+    """When a run was given up, on which `signal`, and the `reason` in words."""
+
+    time: float
+    signal: str
+    reason: str
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """What an engine produced. `overflowed` tells a divergence by sheer size from any other."""
+
+    case: Case
+    traces: Traces
+    divergence: Divergence | None
+    memory: FloatArray
+    overflowed: bool = False
+
+    @property
+    def count(self) -> int:
+        return self.traces.outputs.shape[1]
+
+
+def execute(case: Case) -> Record:
+    from design._native._calls import Callbacks
+    from design.simulation.engines._exchange import BAD_INPUT, BAD_OUTPUT, new_exchange
+    from design.simulation.engines._linear import LinearSimulation
+    from design.simulation.engines._nonlinear import NonlinearSimulation
+
+    plant, scenario, callbacks = case.plant, case.scenario, Callbacks()
+    simulation: Any
+    if isinstance(plant, Plant) and not case.linearized:
+        simulation = NonlinearSimulation(plant, case.start, scenario, callbacks)
+    else:
+        simulation = LinearSimulation(plant, case.start, scenario)
+    setup = case.setup(simulation.measured)
+    law = case.controller.law(setup)
+    if not isinstance(law, Law):
+        raise MultiloopError(f"A controller's law must return a design.Law, not {quoted(law)}.")
+    exchange = new_exchange(
+        law, setup, simulation.states, handovers(plant, case.controller, scenario), callbacks
+    )
+    try:
+        noisy = scenario.samples if case.noise_ends is None else case.noise_ends
+        traces = new_traces(plant, case.start, scenario, simulation.states, noisy)
+    except MemoryError:
+        raise MultiloopError(
+            "The traces of this run do not fit in memory. Lengthen the sample time."
+        ) from None
+    status, count, time = simulation.run(exchange, traces)
+    callbacks.finish()
+    divergence = None
+    if status == BAD_OUTPUT:
+        last = np.maximum(np.abs(traces.outputs[:, count]), np.abs(traces.measured[:, count]))
+        name = plant.outputs[int(np.argmin(last < 1e150))]
+        divergence = Divergence(time, name, f"{name} has no finite value")
+    elif status == BAD_INPUT:
+        name = plant.inputs[int(np.argmin(np.isfinite(exchange.inputs)))]
+        divergence = Divergence(time, name, f"the controller gives no finite value for {name}")
+    elif status > 0:
+        divergence = Divergence(
+            time, "controller", law.faults[status - 1] if law.faults else "the controller gave up"
+        )
+    elif status:
+        divergence = Divergence(time, *simulation.failure(status))
+    if not count:
+        traces.inputs[:, 0] = setup.inputs
+    overflowed = status in (BAD_INPUT, BAD_OUTPUT)
+    return Record(case, traces.first(max(count, 1)), divergence, exchange.memory.copy(), overflowed)
+
+
+def run_on(record: Record, samples: int, until: int | None = None) -> Record | None:
+    """The same case for more samples, without its steps from sample `until` on.
+
+    It is cut short where memory demands. None if that leaves little to learn, or if a user's own code
+    cannot go past the end that it was written for.
+    """
+    until = record.count if until is None else until
+    samples = min(samples, MAX_SAMPLES, int(_MOST_NUMBERS / sum(map(len, record.traces))))
+    if samples < 1.5 * until and until == record.count:
+        return None
+    try:
+        return execute(
+            replace(record.case, scenario=record.case.scenario._resized(max(samples, until), until))
+        )
+    except Exception:
+        if record.case.is_built_in:
+            raise
+        return None

@@ -1,0 +1,1 @@
+"""The textbook rules: Ziegler–Nichols, BLT and SIMC."""

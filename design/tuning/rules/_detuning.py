@@ -1,0 +1,72 @@
+"""The peak of the log modulus against the detuning factor."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+import mimo
+from design.controllers.base._loops import linear_model
+from design.controllers.pid._pid import PID
+from mimo._base._checks import real_array
+from mimo._base._display import Printable, Table
+from mimo._base._errors import MultiloopError
+from mimo._base._types import BoolArray, FloatArray, frozen
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Detuning(Printable):
+    """For each of `factors`: whether the loop is `stable`, and the curve's highest point in dB, `peaks`.
+
+    A peak says nothing where the loop is not stable. `limit` and `chosen` are marked on the plot.
+    """
+
+    factors: FloatArray
+    peaks: FloatArray
+    stable: BoolArray
+    limit: float
+    chosen: float
+
+    def plot(self) -> Figure:
+        """The peak against F, with the unstable range shaded."""
+        from design.tuning.rules._plots import detuning_figure
+
+        return detuning_figure(self)
+
+    def _describe(self) -> list[str | Table]:
+        rows = [
+            [f, peak if stable else None, bool(stable)]
+            for f, peak, stable in zip(self.factors, self.peaks, self.stable, strict=True)
+        ]
+        return [Table(["F", "peak (dB)", "stable"], rows[:: max(len(rows) // 12, 1)])]
+
+
+def detuning(
+    model: Any,
+    controller: Any,
+    factors: ArrayLike | None = None,
+    *,
+    limit: float | None = None,
+    chosen: float = 1.0,
+) -> Detuning:
+    """Sweep any PID settings through Kc/F and Ti·F; by default from F = 0.5 to three times `chosen`."""
+    model, pid = linear_model(model), getattr(controller, "controller", controller)
+    if not isinstance(pid, PID):
+        raise MultiloopError("Only PID settings can be detuned. Give a design.PID.")
+    swept = (
+        np.geomspace(0.5, 3 * max(chosen, 1), 45)
+        if factors is None
+        else np.unique(real_array("factors", factors))
+    )
+    curves = [mimo.log_modulus(model, pid.detuned(factor)) for factor in swept]
+    peaks: list[Any] = [
+        c.peak if c.stable else np.nanmax(c.values) if len(c.values) else np.nan for c in curves
+    ]
+    limit = 2.0 * len(pid.kc) if limit is None else limit
+    return Detuning(frozen(swept), frozen(peaks), frozen([curve.stable for curve in curves]), limit, chosen)

@@ -1,0 +1,65 @@
+"""Figures of tuning choices."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mimo._base._drawing import COLOURS, GREY, RED, legend, panels
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from design.tuning.optimization._optimum import TradeOff
+    from design.tuning.rules._detuning import Detuning
+
+
+def detuning_figure(result: Detuning) -> Figure:
+    figure, (axes,) = panels(1, 7, 3.3)
+    factors, entries = result.factors, dict[str, Any]()
+    edges = np.concatenate([factors[:1], np.sqrt(factors[1:] * factors[:-1]), factors[-1:]])
+    changes = np.flatnonzero(np.diff(np.concatenate([[False], ~result.stable, [False]])))
+    for first, last in changes.reshape(-1, 2):
+        entries["unstable"] = axes.axvspan(edges[first], edges[last], color=RED, alpha=0.12, linewidth=0)
+    axes.semilogx(factors, result.peaks, color=COLOURS[0], linestyle=":", linewidth=1)
+    (entries["peak"],) = axes.semilogx(
+        factors, np.where(result.stable, result.peaks, np.nan), color=COLOURS[0]
+    )
+    entries[f"limit, {result.limit:g} dB"] = axes.axhline(
+        result.limit, color=GREY, linestyle="--", linewidth=1
+    )
+    entries[f"F = {result.chosen:.4g}"] = axes.axvline(result.chosen, color=COLOURS[1], linewidth=1)
+    ticks = [
+        t for t in np.outer(10.0 ** np.arange(-2, 5), [1, 2, 5]).ravel() if factors[0] <= t <= factors[-1]
+    ]
+    axes.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
+    axes.set_xticks([], minor=True)
+    axes.set(
+        xlabel="detuning factor F",
+        ylabel="peak log modulus (dB)",
+        ylim=(None, min(axes.get_ylim()[1], result.limit + 25)),
+    )
+    legend(figure, entries)
+    return figure
+
+
+def trade_off_figure(result: TradeOff) -> Figure:
+    figure, (axes,) = panels(1, 7.5, 3.8)
+    entries: dict[str, Any] = {
+        "least error": axes.plot(result.disk_margins, result.error_ratios, ".-", color=GREY)[0]
+    }
+    for index, (name, (margin, ratio)) in enumerate(result.marks.items()):
+        look: dict[str, Any] = {"color": COLOURS[index % len(COLOURS)], "markersize": 8, "clip_on": False}
+        if margin > 0:
+            (entries[name],) = axes.plot(margin, ratio, "osD^v"[index % 5], **look)
+        else:
+            (entries[f"{name}: unstable"],) = axes.plot(0, 1, "X", transform=axes.transAxes, **look)
+    axes.set(
+        xlabel="disk margin (more robust →)",
+        ylabel=f"error, as a ratio to {result.reference}",
+        xlim=(0, None),
+        ylim=(0, None),
+    )
+    legend(figure, entries)
+    return figure

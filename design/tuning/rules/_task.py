@@ -1,0 +1,66 @@
+"""What every tuning rule starts from."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import mimo
+from design.controllers.base._loops import linear_model
+from design.controllers.pid._decoupler import Decoupler, decoupler
+from design.controllers.pid._pid import PID
+from design.tuning.rules._result import Tuning
+from mimo import MultiloopError, MultiloopWarning, TransferMatrix, UltimatePoint
+from mimo._interaction._pairing import objections_to
+from mimo._interaction._relative_gain import check_pairing, pair_positions, paired
+
+
+class NotedWarning(MultiloopWarning):
+    """A study lists these among its notes, by controller."""
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    model: TransferMatrix
+    pairing: Mapping[str, str]
+    decoupler: Decoupler | None
+
+    @classmethod
+    def of(cls, model: Any, pairing: Mapping[str, str] | None, decoupling: Decoupler | str | None) -> Task:
+        linear = linear_model(model)
+        pairing = getattr(decoupling, "pairing", None) if pairing is None else pairing
+        if pairing is None:
+            pairing = mimo.recommend_pairing(linear)
+        else:
+            pair_positions(pairing, linear.outputs, linear.inputs)
+            if objections := objections_to(linear, pairing):
+                warnings.warn(" ".join(objections), NotedWarning, stacklevel=3)
+        if decoupling is not None and not isinstance(decoupling, Decoupler):
+            decoupling = decoupler(linear, decoupling, pairing)
+        return cls(linear, check_pairing(pairing), decoupling)
+
+    @cached_property
+    def apparent(self) -> TransferMatrix:
+        """The plant as the loops see it, with theirs on the diagonal."""
+        model = paired(self.model, self.pairing)
+        return model @ self.pid(1.0)._decoupling if self.decoupler else model
+
+    @cached_property
+    def ultimate(self) -> tuple[UltimatePoint | None, ...]:
+        def found(pair: tuple[str, str]) -> UltimatePoint | None:
+            try:
+                return mimo.ultimate_point(self.apparent[pair])
+            except MultiloopError:
+                return None
+
+        return tuple(map(found, self.pairing.items()))
+
+    def pid(self, *settings: Any, **options: Any) -> PID:
+        return PID(self.pairing, *settings, **options, decoupler=self.decoupler)
+
+    def undetuned(self, rule: str, pid: PID) -> Tuning:
+        curve = mimo.log_modulus(self.model, pid)
+        return Tuning(rule, pid, pid, rule, 1.0, self.ultimate, self.model, curve, 2.0 * len(pid.kc))

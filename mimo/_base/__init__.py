@@ -1,0 +1,1 @@
+"""What all three packages stand on: errors, checks, types, printing, drawing, and the expression syntax."""

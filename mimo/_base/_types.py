@@ -1,0 +1,39 @@
+"""Array aliases and the read-only containers that results are made of."""
+
+from __future__ import annotations
+
+from typing import Any, NoReturn, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from mimo._base._errors import unknown
+
+FloatArray = NDArray[np.floating[Any]]
+ComplexArray = NDArray[np.inexact[Any]]
+IntArray = NDArray[np.int64]
+BoolArray = NDArray[np.bool_]
+
+V = TypeVar("V")
+
+
+def frozen(values: ArrayLike) -> NDArray[Any]:
+    """A read-only view of the values."""
+    view = np.asarray(values).view()
+    view.flags.writeable = False
+    return view
+
+
+class Named(dict[str, V]):
+    """A read-only dictionary that answers a wrong name with the nearest right one."""
+
+    def __missing__(self, key: str) -> NoReturn:
+        raise KeyError(unknown("name", key, self))
+
+    def _refuse(self, *args: Any, **kwargs: Any) -> NoReturn:
+        raise TypeError("This table is read-only. Make a copy with dict(...) to change it.")
+
+    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Named, (dict(self),)

@@ -1,0 +1,158 @@
+"""The exact frequency response of a model whose inputs are held between samples.
+
+It is written in δ = (z − 1)/h, which tends to s as the sample time h shrinks. In z itself all poles of a
+quickly sampled plant crowd around 1, and rounding would hide them. Dead time is whole samples, z⁻ⁿ, and a
+reading taken part-way through a sample, so its length costs nothing.
+"""
+
+from __future__ import annotations
+
+import copy
+from collections import defaultdict
+from typing import NamedTuple
+
+import numpy as np
+
+from mimo._base._errors import MultiloopError
+from mimo._base._linalg import held_input
+from mimo._base._types import ComplexArray, FloatArray
+from mimo._dynamics._dynamics import Dynamics
+from mimo._dynamics._parts import IMPROPER, Block, Term, solved
+from mimo._dynamics._sampled import split_delay
+
+
+class _Paths(NamedTuple):
+    """Paths from one input to one output, of one order, stacked: c (δI − A)⁻¹ b + d."""
+
+    a: FloatArray
+    b: FloatArray
+    c: FloatArray
+    d: FloatArray
+
+    def __call__(self, delta: ComplexArray) -> ComplexArray:
+        order = self.a.shape[1]
+        if order < 2:
+            return (self.c * self.b / (delta[:, None, None] - self.a.sum(axis=2))).sum(axis=2) + self.d
+        values = np.empty((len(delta), len(self.d)), complex)
+        for k, (a, b, c) in enumerate(zip(self.a, self.b, self.c, strict=True)):
+            values[:, k] = solved(delta[:, None, None] * np.eye(order) - a, b[:, None])[:, :, 0] @ c
+        return values + self.d
+
+
+class _SharedPaths(NamedTuple):
+    """Paths through one set of states: each has a row of `block`, and takes one of its columns."""
+
+    block: Block
+    columns: list[int]
+
+    def __call__(self, delta: ComplexArray) -> ComplexArray:
+        return self.block.undelayed(delta)[:, np.arange(len(self.columns)), self.columns]
+
+
+class Held:
+    """A sampled transfer matrix, with what a Nyquist sweep asks of `Dynamics`.
+
+    A plant's output is read just before its input changes. A controller is `prompt`: what passes straight
+    through it acts in the same sample. `before` is a model in δ that its inputs pass through first.
+    """
+
+    measured = ()
+
+    @np.errstate(all="ignore")
+    def __init__(
+        self, dynamics: Dynamics, sample_time: float, *, prompt: bool = False, before: Dynamics | None = None
+    ) -> None:
+        if not dynamics.is_proper:
+            raise MultiloopError(IMPROPER)
+        self.shape, self.sample_time, self.prompt, self.before = dynamics.shape, sample_time, prompt, before
+        self.weights: FloatArray = np.ones((self.shape[0], (before or dynamics).shape[1]))
+        self._groups: list[_Paths | _SharedPaths] = []
+        self._paths: list[tuple[int, int, int]] = []
+        by_order = defaultdict(list)
+        for part in dynamics.parts:
+            if isinstance(part, Term):
+                by_order[part.rational.order].append(part)
+            elif part.connected.any():
+                self._groups.append(self._of_block(part.as_block(dynamics.shape)))
+        self._groups += map(self._of_terms, by_order.values())
+        rows, columns, leads = np.array(self._paths, np.int64).reshape(-1, 3).T
+        self._places, self._delays = rows * self.shape[1] + columns, leads * sample_time
+        self.longest_delay = float(self._delays.max(initial=0))
+
+    def _in_delta(self, a: FloatArray, b: FloatArray) -> tuple[FloatArray, FloatArray]:
+        stepped = held_input(a, np.hstack([a, b]), self.sample_time)[1] / self.sample_time
+        return stepped[:, : len(a)], stepped[:, len(a) :]
+
+    def _reading(
+        self, place: tuple[int, int], delay: float, a: FloatArray, b: FloatArray, c: FloatArray
+    ) -> tuple[FloatArray, float]:
+        """Notes a path's whole samples of dead time, and gives its c and what to add to its d."""
+        lead, into_sample = split_delay(delay, self.sample_time)
+        if not lead and not self.prompt:
+            lead, into_sample = 1, self.sample_time
+        self._paths.append((*place, lead))
+        if not into_sample:
+            return c, 0.0
+        transition, driven = held_input(a, b[:, None], into_sample)
+        return c @ transition, float(c @ driven[:, 0])
+
+    def _of_terms(self, terms: list[Term]) -> _Paths:
+        stacked = []
+        for term in terms:
+            a, b, c, d = term.rational.realize()
+            c, direct = self._reading((term.row, term.column), term.delay, a, b, c)
+            a, drive = self._in_delta(a, b[:, None])
+            stacked.append((a, drive[:, 0], c, d + direct))
+        return _Paths(*map(np.array, zip(*stacked, strict=True)))
+
+    def _of_block(self, block: Block) -> _SharedPaths:
+        (a, b, c), places = block.balanced, np.argwhere(block.connected).tolist()
+        readings: FloatArray = np.zeros((len(places), len(a)))
+        direct: FloatArray = np.zeros((len(places), b.shape[1]))
+        for k, (i, j) in enumerate(places):
+            readings[k], direct[k, j] = self._reading((i, j), block.delay[i, j], a, b[:, j], c[i])
+            direct[k, j] += block.d[i, j]
+        a, b = self._in_delta(a, b)
+        # A mode that overflows within one sample is reported by the sweep.
+        a, b, readings, direct = (
+            np.nan_to_num(each, posinf=0, neginf=0) for each in (a, b, readings, direct)
+        )
+        return _SharedPaths(Block(a, b, readings, direct, 0 * direct), [j for _, j in places])
+
+    def reweighted(self, weights: FloatArray) -> Held:
+        """With each element multiplied by its weight, which is not negative."""
+        changed = copy.copy(self)
+        changed.weights = self.weights * weights
+        return changed
+
+    @np.errstate(all="ignore")
+    def _gathered(self, s: ComplexArray, factors: ComplexArray | float, sizes: bool) -> ComplexArray:
+        """The sum over each element's paths, or over their sizes, each multiplied by its factor."""
+        delta, total = (
+            np.expm1(s * self.sample_time) / self.sample_time,
+            np.zeros((self.shape[0] * self.shape[1], len(s)), complex),
+        )
+        if self._groups:
+            paths = np.hstack([group(delta) for group in self._groups]) * factors
+            np.add.at(total, self._places, (np.abs(paths) if sizes else paths).T)
+        values = total.T.reshape(len(s), *self.shape)
+        if self.before is not None:
+            values = values @ (np.abs(self.before(delta)) if sizes else self.before(delta))
+        return values * self.weights
+
+    def __call__(self, s: ComplexArray) -> ComplexArray:
+        """The response at z = exp(s·h), as points by outputs by inputs."""
+        return self._gathered(s, np.exp(np.multiply.outer(s, -self._delays)), sizes=False)
+
+    def envelope(self, omega: FloatArray) -> FloatArray:
+        """A bound on the response's size that holds whatever phase the dead times add."""
+        return self._gathered(1j * omega, 1.0, sizes=True).real
+
+    def ripple(self, omega: FloatArray, spacing: FloatArray) -> FloatArray:
+        """The size of the paths whose dead time turns them by over half a radian in one grid step."""
+        return self._gathered(1j * omega, 1.0 * (np.outer(spacing, self._delays) > 0.5), sizes=True).real
+
+    @property
+    def instant(self) -> FloatArray:
+        """Nothing, since the envelope covers all of the response."""
+        return np.zeros(self.weights.shape)

@@ -1,0 +1,197 @@
+"""The exact sampled form of a model whose inputs are held between samples."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mimo._base._errors import MultiloopError
+from mimo._base._linalg import equilibrate, held_input
+from mimo._base._types import FloatArray, IntArray
+from mimo._dynamics._dynamics import Dynamics
+from mimo._dynamics._eigenvalues import eigenvalues
+from mimo._dynamics._parts import Block
+from mimo._dynamics._poles import growing
+
+_TRACE = 1e-11
+
+
+class Feed(NamedTuple):
+    """A sampled signal that enters a model, after a further dead time for each output."""
+
+    dynamics: Dynamics
+    column: int
+    signal: int
+    delay: float = 0.0
+
+
+class Sparse(NamedTuple):
+    """Entries of a matrix. Its columns are the states, followed by the signals."""
+
+    rows: IntArray
+    columns: IntArray
+    values: FloatArray
+
+
+@dataclass(frozen=True)
+class SampledModel:
+    """With z[k] = (x[k], signals[k]): x[k+1] = update · z[k], and y[k + lead] gains readout · z[k]."""
+
+    states: int
+    update: Sparse
+    readout: Sparse
+    leads: IntArray
+
+
+def split_delay(delay: float, sample_time: float) -> tuple[int, float]:
+    """(n, δ) with delay = n · sample_time − δ and 0 ≤ δ < sample_time; near-whole counts are whole."""
+    samples = min(delay / sample_time, 1e15)
+    if abs(samples - round(samples)) < 1e-9 * max(1.0, 1e-4 * samples):
+        return round(samples), 0.0
+    return int(np.ceil(samples)), float((np.ceil(samples) - samples) * sample_time)
+
+
+@dataclass
+class _Piece:
+    """States of their own, and readings (output, lead, c, d) of them and of their signals."""
+
+    a: FloatArray
+    b: FloatArray
+    signals: list[int]
+    readings: list[tuple[int, int, FloatArray, FloatArray]] = field(default_factory=list)
+
+
+def sample(feeds: Sequence[Feed], sample_time: float, horizon: int) -> SampledModel:
+    """Sample the sum of the feeds' responses over `horizon` samples.
+
+    An output is read just before the signals change, so a path with neither lag nor dead time
+    shows one sample later.
+    """
+    groups: dict[tuple[int, bytes], tuple[Block, FloatArray, list[Feed]]] = {}
+    for feed in feeds:
+        for part in feed.dynamics.parts:
+            if isinstance(part, Block) or part.column == feed.column:
+                block = part.as_block(feed.dynamics.shape)
+                delays = block.delay[:, feed.column] + feed.delay
+                if block.connected[:, feed.column].any():
+                    groups.setdefault((id(part), delays.tobytes()), (block, delays, []))[2].append(feed)
+    pieces = [_piece(*group, sample_time, horizon) for group in groups.values()]
+    if sum(bool(growing(eigenvalues(piece.a)).any()) for piece in pieces) > 1:
+        pieces = _with_shared_unstable_states(pieces, sample_time)
+    return _assembled(pieces, sample_time)
+
+
+def _piece(block: Block, delays: FloatArray, feeds: list[Feed], sample_time: float, horizon: int) -> _Piece:
+    columns = [feed.column for feed in feeds]
+    a, b, c = block.balanced
+    piece = _Piece(a, b[:, columns], [feed.signal for feed in feeds])
+    for row in np.flatnonzero(block.connected[:, columns].any(axis=1)):
+        lead, into_sample = split_delay(delays[row], sample_time)
+        if not lead:
+            lead, into_sample = 1, sample_time
+        if lead <= horizon:
+            transition, driven = held_input(a, piece.b, into_sample)
+            piece.readings.append(
+                (int(row), lead, c[row] @ transition, c[row] @ driven + block.d[row, columns])
+            )
+    return piece
+
+
+def _with_shared_unstable_states(pieces: list[_Piece], sample_time: float) -> list[_Piece]:
+    """Merge the unstable states of all pieces into a minimal set.
+
+    Copies of one unstable pole would drift apart without the controller seeing it. A delayed
+    reading of unstable states is rewritten as a reading of the present ones plus a finite sum
+    over past signals; present readings can then share their states.
+    """
+    from scipy.linalg import block_diag, schur, solve_sylvester
+
+    signals = 1 + max(signal for piece in pieces for signal in piece.signals)
+    outputs = 1 + max((reading[0] for piece in pieces for reading in piece.readings), default=0)
+    kept, a_parts, b_parts, c_parts = [], [], [], []
+    for piece in pieces:
+        poles = eigenvalues(piece.a)
+        fast = growing(poles)
+        if not fast.any():
+            kept.append(piece)
+            continue
+        edge = poles.real[fast].min() / 2
+        t, basis, n = schur(piece.a, sort=lambda real, imaginary, edge=edge: real > edge)
+        coupling = solve_sylvester(t[:n, :n], -t[n:, n:], -t[:n, n:]) if n < len(t) else t[:n, n:]
+        b = basis.T @ piece.b
+        b[:n] -= coupling @ b[n:]
+        b[:n] = _without_traces(b[:n], np.abs(b).max(axis=0))
+        rest = _Piece(t[n:, n:], b[n:], piece.signals)
+        back = held_input(-t[:n, :n], b[:n], sample_time)[0]
+        driven = held_input(t[:n, :n], b[:n], sample_time)[1]
+        present = np.zeros((outputs, n))
+        for row, lead, c, d in piece.readings:
+            c = c @ basis
+            rest.readings.append((row, lead, c[n:] + c[:n] @ coupling, d))
+            c = _without_traces(c[:n], np.abs(c).max())
+            for remaining in range(lead, 1, -1):
+                c = c @ back
+                rest.readings.append((row, remaining, np.zeros(len(rest.a)), -c @ driven))
+            present[row] += c
+        kept.append(rest)
+        a_parts.append(t[:n, :n])
+        b_parts.append(b[:n] @ np.eye(signals)[piece.signals])
+        c_parts.append(present)
+    if a_parts:
+        a, b, c = _minimal(block_diag(*a_parts), np.vstack(b_parts), np.hstack(c_parts))
+        readings: list[Any] = [(row, 1, c[row], np.zeros(signals)) for row in range(outputs)]
+        kept.append(_Piece(a, b, list(range(signals)), readings))
+    return kept
+
+
+def _without_traces(values: FloatArray, size: FloatArray | float) -> FloatArray:
+    """What a change of basis leaves of a zero would pass for a mode of its own, once rows and columns are scaled."""
+    return np.where(np.abs(values) > _TRACE * size, values, 0.0)
+
+
+def _minimal(a: FloatArray, b: FloatArray, c: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """A minimal realization of a system with unstable poles only, by balancing its mirror image."""
+    from slycot import ab09ad
+
+    if not (np.isfinite(b).all() and np.isfinite(c).all()):
+        raise MultiloopError(
+            "An unstable mode of the model overflows within one sample or one dead time. Shorten the sample time."
+        )
+    rate = np.abs(np.linalg.eigvals(a)).max()
+    rows, columns = equilibrate(np.abs(c) @ np.abs(b))
+    sizes = (len(a), b.shape[1], len(c))
+    system = (-a / rate, b * columns, rows[:, None] * c)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        largest = ab09ad("C", "B", "S", *sizes, *system)[-1][0]
+        order, a, b, c, _ = ab09ad("C", "B", "S", *sizes, *system, tol=1e-9 * largest)
+    return -rate * a[:order, :order], b[:order] / columns, c[:, :order] / rows[:, None]
+
+
+def _assembled(pieces: list[_Piece], sample_time: float) -> SampledModel:
+    states = sum(len(piece.a) for piece in pieces)
+    update: list[tuple[Any, ...]] = []
+    readout: list[tuple[Any, ...]] = []
+    first = 0
+    for piece in pieces:
+        columns = np.append(first + np.arange(len(piece.a)), states + np.array(piece.signals))
+        step = np.hstack(held_input(piece.a, piece.b, sample_time))
+        i, j = np.nonzero(step)
+        update.append((first + i, columns[j], step[i, j]))
+        for row, lead, c, d in piece.readings:
+            weights = np.append(c, d)
+            j = np.flatnonzero(weights)
+            readout.append((np.full(len(j), row), columns[j], weights[j], np.full(len(j), lead)))
+        first += len(piece.a)
+
+    def joined(entries: list[tuple[Any, ...]], index: int, kind: type) -> Any:
+        return np.concatenate([[], *(entry[index] for entry in entries)]).astype(kind)
+
+    def sparse(entries: list[tuple[Any, ...]]) -> Sparse:
+        return Sparse(joined(entries, 0, np.int64), joined(entries, 1, np.int64), joined(entries, 2, float))
+
+    return SampledModel(states, sparse(update), sparse(readout), joined(readout, 3, np.int64))

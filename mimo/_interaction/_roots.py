@@ -1,0 +1,103 @@
+"""Poles and transmission zeros."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mimo._base._display import Printable, frequency_unit, listed_roots
+from mimo._base._errors import MultiloopError
+from mimo._base._types import ComplexArray, frozen
+from mimo._dynamics._dynamics import constant
+from mimo._dynamics._eigenvalues import eigenvalues
+from mimo._dynamics._pole_by_pole import pole_by_pole
+from mimo._dynamics._poles import growing
+from mimo._dynamics._realization import System, minimal, normalized, realized, split_delays
+from mimo._model._build import as_model
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PolesAndZeros(Printable):
+    """The `poles` and the transmission `zeros` of a minimal realization, from left to right."""
+
+    poles: ComplexArray
+    zeros: ComplexArray
+    time_unit: str
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What any right-half-plane zero or pole means for control."""
+        zeros, poles, unit = (
+            self.zeros[growing(self.zeros)],
+            self.poles[growing(self.poles)],
+            frequency_unit(self.time_unit),
+        )
+        found = []
+        if len(zeros):
+            found.append(
+                f"The plant has a right-half-plane zero at {listed_roots(zeros)}. No controller can hold all outputs "
+                f"tightly above about {np.abs(zeros).min() / 2:.3g} {unit}, and some step will first go the wrong way."
+            )
+        if len(poles):
+            found.append(
+                f"The plant is unstable, with a pole at {listed_roots(poles)}. Feedback must act faster than about "
+                f"{2 * np.abs(poles).max():.3g} {unit}."
+            )
+        return tuple(found)
+
+    def plot(self) -> Figure:
+        """The poles as crosses and the zeros as rings."""
+        from mimo._interaction._plots import roots_figure
+
+        return roots_figure(self)
+
+    def _describe(self) -> list[str]:
+        return [
+            f"Poles: {listed_roots(self.poles) or 'none'}. Transmission zeros: {listed_roots(self.zeros) or 'none'}.",
+            *self.warnings,
+        ]
+
+
+def poles_and_zeros(model: Any) -> PolesAndZeros:
+    """The poles and the transmission zeros, at which the matrix as a whole loses rank.
+
+    The model must be rational, but for dead times that belong to its outputs and inputs.
+    """
+    model = as_model(model)
+    dynamics = model._dynamics
+    whole = realized(dynamics)
+    if split_delays(dynamics) is None:
+        raise MultiloopError(
+            "The dead times differ from element to element, so the plant has endless zeros. "
+            "For the slow ones, use a Padé model: poles_and_zeros(model.to_control())."
+        )
+    system, rate, rows, columns = normalized(whole, dynamics)
+    system = minimal(system)
+    if len(system[0]) > 1 and len(dynamics.parts) > 1:
+        shorter = pole_by_pole(constant(np.diag(rows)) @ dynamics @ constant(np.diag(columns)))
+        if shorter is not None and len(shorter[0]) < len(system[0]):
+            a, b, c, d = shorter
+            system = a / rate, b / np.sqrt(rate), c / np.sqrt(rate), d
+    found = (eigenvalues(system[0]), _zeros(system))
+    poles, zeros = (
+        frozen(np.sort_complex(np.where(np.abs(roots) < 1e-11, 0, roots) * rate)) for roots in found
+    )
+    return PolesAndZeros(poles, zeros, model.time_unit)
+
+
+def _zeros(system: System) -> ComplexArray:
+    from scipy.linalg import eigvals
+    from slycot import ab08nd
+
+    a, _, _, d = system
+    if not len(a):
+        return np.zeros(0, complex)
+    found = ab08nd(len(a), d.shape[1], d.shape[0], *system, tol=1e-11, ldwork=8 * (len(a) + sum(d.shape)))
+    count = found[0]
+    zeros = eigvals(found[8][:count, :count], found[9][:count, :count]) if count else np.zeros(0, complex)
+    return zeros[np.isfinite(zeros)]

@@ -1,0 +1,1 @@
+"""The transfer matrix: its forms, its responses, and the exchange with python-control."""

@@ -1,0 +1,237 @@
+"""The transfer matrix: named signals around exact dead-time dynamics."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mimo._base._checks import number, positions, signal_names
+from mimo._base._display import Printable, Table
+from mimo._base._errors import MultiloopError, quoted
+from mimo._base._types import ComplexArray, FloatArray
+from mimo._dynamics._dynamics import Dynamics
+from mimo._dynamics._factoring import element_text, simplified
+from mimo._dynamics._poles import lasting_poles, not_decaying, steady_state_gain
+from mimo._model._names import aligned
+from mimo._model._responses import FrequencyResponse, StepResponse, frequency_response, step_response
+
+Selector = str | int | slice | Sequence[str | int]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class TransferMatrix(Printable):
+    """A linear multivariable model G(s) with exact dead time.
+
+    Build one with `tfm`, `fopdt` or `state_space`, or linearize a plant. `G["T", "F"]` selects by
+    output and input. `+` and `-` join models in parallel, `@` joins them in series, and `*` scales
+    by a number or by a model with one input and one output.
+
+    Attributes
+    ----------
+    inputs, outputs
+        The names of the columns and the rows.
+    time_unit
+        A label; no number is ever converted.
+    disturbance
+        The model from the disturbances to the same outputs, if there is one.
+    """
+
+    _dynamics: Dynamics
+    inputs: tuple[str, ...]
+    outputs: tuple[str, ...]
+    time_unit: str = ""
+    disturbance: TransferMatrix | None = None
+    # All modes of a state-space model, including those that its inputs or outputs do not reach.
+    _modes: ComplexArray | None = None
+
+    __array_ufunc__ = None
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The number of outputs and of inputs."""
+        return self._dynamics.shape
+
+    @property
+    def gain(self) -> FloatArray:
+        """The steady-state gain, outputs by inputs; ±inf for an element that integrates."""
+        return steady_state_gain(self._dynamics)
+
+    @cached_property
+    def _lasting_poles(self) -> ComplexArray:
+        if self._modes is None:
+            return lasting_poles(self._dynamics)
+        return self._modes[not_decaying(self._modes)]
+
+    @cached_property
+    def _hidden_poles(self) -> ComplexArray:
+        """The lasting poles that no element shows."""
+        hidden = list(self._lasting_poles) if self._modes is not None else []
+        for shown in lasting_poles(self._dynamics) if hidden else ():
+            if hidden:
+                hidden.remove(min(hidden, key=lambda pole: abs(pole - shown)))
+        return np.array(hidden, complex)
+
+    def _changed(self, dynamics: Dynamics) -> TransferMatrix:
+        """With other elements, and the same hidden modes."""
+        hidden = self._hidden_poles
+        modes = np.append(lasting_poles(dynamics), hidden) if len(hidden) else None
+        return replace(self, _dynamics=dynamics, _modes=modes)
+
+    def __call__(self, s: ArrayLike) -> ComplexArray:
+        """G(s) at complex points; the last two axes are outputs and inputs."""
+        points = np.asarray(s, complex)
+        return self._dynamics(points.ravel()).reshape(*points.shape, *self.shape)
+
+    def frequency_response(self, omega: ArrayLike | None = None) -> FrequencyResponse:
+        """G(jω) at frequencies in radians per time unit, by default across the model's own range."""
+        return frequency_response(self._dynamics, omega, self.inputs, self.outputs, self.time_unit)
+
+    def step_response(self, time: ArrayLike | None = None) -> StepResponse:
+        """The exact response to a unit step in each input at time 0, by default until it has settled."""
+        return step_response(self._dynamics, time, self.inputs, self.outputs, self.time_unit)
+
+    def select(self, outputs: Selector | None = None, inputs: Selector | None = None) -> TransferMatrix:
+        """The model of some outputs and inputs, chosen by name or position, in the order given.
+
+        A state-space model keeps all its states, so one that drifts or grows unseen still counts against stability.
+        """
+        rows, columns = _chosen("output", outputs, self.outputs), _chosen("input", inputs, self.inputs)
+        return replace(
+            self,
+            _dynamics=self._dynamics.select(rows, columns),
+            outputs=signal_names("output", [self.outputs[row] for row in rows]),
+            inputs=signal_names("input", [self.inputs[column] for column in columns]),
+            disturbance=self.disturbance and self.disturbance.select(rows),
+        )
+
+    def _alone(self, output: str, name: str) -> TransferMatrix:
+        """One element, without the modes that it does not show: those are for the other loops to hold."""
+        element = self.select(output, name)
+        return replace(element, _dynamics=simplified(element._dynamics), _modes=None, disturbance=None)
+
+    def __getitem__(self, key: tuple[Selector, Selector]) -> TransferMatrix:
+        if not isinstance(key, tuple) or len(key) != 2:
+            raise MultiloopError("Select with an output and an input, as in G['T', 'F'] or G[0, :].")
+        return self.select(*key)
+
+    def __add__(self, other: TransferMatrix) -> TransferMatrix:
+        if not isinstance(other, TransferMatrix):
+            return NotImplemented
+        if other.shape != self.shape:
+            raise MultiloopError(f"Models to be added need one shape, not {self.shape} and {other.shape}.")
+        other = other.select(aligned(other.outputs, self.outputs), aligned(other.inputs, self.inputs))
+        if self.disturbance and other.disturbance:
+            disturbance: TransferMatrix | None = self.disturbance + other.disturbance
+        else:
+            disturbance = self.disturbance or other.disturbance
+        disturbance = disturbance and replace(disturbance, outputs=self.outputs)
+        return self._joined(other, self._dynamics + other._dynamics, disturbance=disturbance)
+
+    def __neg__(self) -> TransferMatrix:
+        return self * -1
+
+    def __sub__(self, other: TransferMatrix) -> TransferMatrix:
+        return self + -other
+
+    def __matmul__(self, other: TransferMatrix) -> TransferMatrix:
+        if not isinstance(other, TransferMatrix):
+            return NotImplemented
+        if self.shape[1] != other.shape[0]:
+            raise MultiloopError(
+                f"In G @ H the inputs of G ({self.shape[1]}) must match the outputs of H ({other.shape[0]})."
+            )
+        other = other.select(aligned(other.outputs, self.inputs))
+        return self._joined(other, self._dynamics @ other._dynamics, inputs=other.inputs)
+
+    def __mul__(self, other: float | TransferMatrix) -> TransferMatrix:
+        if isinstance(other, Real):
+            return replace(self, _dynamics=self._dynamics.scaled(number("The factor", other)))
+        if not isinstance(other, TransferMatrix):
+            return NotImplemented
+        if other.shape != (1, 1):
+            if self.shape == (1, 1):
+                return other * self
+            raise MultiloopError("Use G @ H for the series connection of two matrices.")
+        size = self.shape[1]
+        diagonal = Dynamics((size, size), ())
+        for k in range(size):
+            diagonal += other._dynamics.placed(k, k, (size, size))
+        modes = None if other._modes is None else np.tile(other._modes, size)
+        factor = TransferMatrix(diagonal, self.inputs, self.inputs, other.time_unit, None, modes)
+        return self @ factor
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, divisor: float) -> TransferMatrix:
+        if not number("The divisor", divisor):
+            raise MultiloopError("This divides by zero. Check the divisor.")
+        return self * (1 / float(divisor))
+
+    def _joined(self, other: TransferMatrix, dynamics: Dynamics, **changes: Any) -> TransferMatrix:
+        unit = common_time_unit(self, other)
+        in_state_space = self._modes is not None or other._modes is not None
+        modes = np.append(self._lasting_poles, other._lasting_poles) if in_state_space else None
+        return replace(self, _dynamics=dynamics, time_unit=unit, _modes=modes, **changes)
+
+    def to_frd(self, omega: ArrayLike | None = None) -> Any:
+        """The exact frequency response, as python-control's `FrequencyResponseData`."""
+        from mimo._model._export import as_frd
+
+        return as_frd(self, omega)
+
+    def to_control(self, pade_order: int = 5) -> Any:
+        """A python-control `StateSpace`, with each dead time replaced by a Padé approximant.
+
+        A dot in a signal's name becomes an underscore, since python-control allows none.
+        """
+        from mimo._model._export import as_state_space
+
+        return as_state_space(self, pade_order)
+
+    def as_text(self) -> list[list[str]]:
+        """Each element in time-constant form, to five digits; a large one by its number of states."""
+        rows, columns = map(range, self.shape)
+        return [[element_text(self._dynamics.select([i], [j])) for j in columns] for i in rows]
+
+    def _describe(self) -> list[str | Table]:
+        title = "Transfer matrix" + (f", time in {self.time_unit}" if self.time_unit else "")
+        rows = [
+            [output, name, text]
+            for model in (self, self.disturbance)
+            if model is not None
+            for output, texts in zip(model.outputs, model.as_text(), strict=True)
+            for name, text in zip(model.inputs, texts, strict=True)
+        ]
+        return [title, Table(["output", "from", "G(s)"], rows)]
+
+
+def common_time_unit(first: TransferMatrix, second: TransferMatrix) -> str:
+    if first.time_unit and second.time_unit and first.time_unit != second.time_unit:
+        raise MultiloopError(
+            f"One model counts time in {first.time_unit!r} and the other in {second.time_unit!r}. "
+            "Write both in one unit."
+        )
+    return first.time_unit or second.time_unit
+
+
+def _chosen(kind: str, selector: Selector | None, names: tuple[str, ...]) -> list[int]:
+    if selector is None or isinstance(selector, slice):
+        chosen = list(range(len(names)))[selector or slice(None)]
+    else:
+        chosen = []
+        for item in [selector] if isinstance(selector, (str, int, Integral)) else selector:
+            if isinstance(item, str):
+                chosen += positions(kind, [item], names)
+            elif isinstance(item, Integral) and -len(names) <= int(item) < len(names):
+                chosen.append(int(item) % len(names))
+            else:
+                raise MultiloopError(f"There is no {kind} {quoted(item)}; count from 0 to {len(names) - 1}.")
+    if not chosen:
+        raise MultiloopError(f"The selection holds no {kind}. Choose at least one.")
+    return chosen

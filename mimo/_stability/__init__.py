@@ -1,0 +1,1 @@
+"""The closed loop: Nyquist stability, log modulus, margins, integrity and loci."""

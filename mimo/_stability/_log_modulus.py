@@ -1,0 +1,90 @@
+"""The closed-loop log modulus and its peak."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mimo._base._display import Printable, frequency_unit
+from mimo._base._types import ComplexArray, FloatArray, frozen
+from mimo._stability._loop import highest_peak
+from mimo._stability._nyquist import Nyquist, count_poles
+from mimo._stability._sampled_loop import loop_of
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LogModulus(Printable):
+    """The closed-loop log modulus over frequency.
+
+    Attributes
+    ----------
+    peak
+        Its maximum in dB. It is infinite unless the closed loop is stable, since an unstable loop
+        can have a low curve.
+    frequency
+        Where the curve is highest.
+    omega, values
+        The curve, in dB.
+    loops
+        The number of loops, N. Luyben's limit for the peak is 2N dB.
+    nyquist
+        The stability test.
+    """
+
+    peak: float
+    frequency: float
+    omega: FloatArray
+    values: FloatArray
+    loops: int
+    nyquist: Nyquist
+
+    @property
+    def stable(self) -> bool:
+        """Whether the closed loop is stable."""
+        return self.nyquist.stable
+
+    def plot(self) -> Figure:
+        """The curve with its peak and the 2N dB line, beside the Nyquist plot."""
+        from mimo._stability._nyquist_plots import evidence_figure
+
+        return evidence_figure({"log modulus": self})
+
+    def _describe(self) -> list[str]:
+        if not self.stable:
+            return [f"{self.nyquist._finding} Its log modulus says nothing."]
+        where = f"{self.frequency:.4g} {frequency_unit(self.nyquist.time_unit)}"
+        return [f"{self.nyquist.verdict} The log modulus peaks at {self.peak:.3f} dB, at {where}."]
+
+
+def log_modulus_curve(loop: ComplexArray) -> FloatArray:
+    """Closed-loop log modulus in dB: 20 log10 |W / (1 + W)|, with W = det(I + L) - 1."""
+    with np.errstate(all="ignore"):
+        if loop.shape[-1] == 2:
+            w = loop[..., 0, 0] + loop[..., 1, 1] * (1 + loop[..., 0, 0]) - loop[..., 0, 1] * loop[..., 1, 0]
+            return 20 * np.log10(np.abs(w / (1 + w)))
+        sign, size = np.linalg.slogdet(np.eye(loop.shape[-1]) + loop)
+        # W/(1 + W) = 1 − 1/det, which survives a determinant too large for floating point.
+        return 20 * np.log10(np.abs(1 - np.conj(sign) * np.exp(-size)))
+
+
+def log_modulus(plant: Any, controller: Any = None, *, sample_time: float | None = None) -> LogModulus:
+    """The closed-loop log modulus, 20 log10 |W/(1 + W)| with W = det(I + GC) − 1 (Luyben 1986).
+
+    The lower the peak, the further the loops together are from instability; BLT asks for at most
+    2N dB with N loops. The peak is refined between grid points. The arguments are those of `nyquist`.
+    """
+    loop = loop_of(plant, controller, sample_time)
+    stability = count_poles(loop)
+    values: FloatArray = np.zeros(0)
+    omega, frequency, peak = stability.omega, np.nan, np.inf
+    if len(omega):
+        values = log_modulus_curve(loop.sweep.values)
+        frequency, peak = highest_peak(lambda w: log_modulus_curve(loop(w)), omega, values)
+    return LogModulus(
+        peak if stability.stable else np.inf, frequency, omega, frozen(values), loop.size, stability
+    )

@@ -1,0 +1,101 @@
+"""The ultimate gain and period of one loop."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mimo._base._display import Printable
+from mimo._base._errors import MultiloopError
+from mimo._dynamics._dynamics import Dynamics, undamped
+from mimo._dynamics._poles import growing, lasting_poles, low_frequency
+from mimo._model._build import as_model
+
+
+@dataclass(frozen=True, repr=False)
+class UltimatePoint(Printable):
+    """Where a proportional controller makes the loop cycle: its signed `gain` Ku and the `period` Pu."""
+
+    gain: float
+    period: float
+
+    @property
+    def frequency(self) -> float:
+        """2π/Pu, in radians per time unit."""
+        return 2 * np.pi / self.period
+
+    def _describe(self) -> list[str]:
+        return [f"Ultimate gain {self.gain:.5g}, period {self.period:.5g}"]
+
+
+def ultimate_point(element: Any) -> UltimatePoint:
+    """The first frequency at which the phase of one element, such as `G["T", "F"]`, falls through −180°.
+
+    Ku = ±1/|G(jω)| there, with the sign of the element's gain, and Pu = 2π/ω. Each real unstable
+    pole reverses that sign, so that Ku is the top of the range of gains that stabilize the loop.
+
+    Raises
+    ------
+    MultiloopError
+        If the phase never falls through −180°.
+    """
+    model = as_model(element)
+    if model.shape != (1, 1):
+        raise MultiloopError("An ultimate point belongs to one loop. Select it first, as in G['T', 'F'].")
+    found = _first_crossover(model._dynamics)
+    if isinstance(found, str):
+        raise MultiloopError(f"Loop {model.outputs[0]} <- {model.inputs[0]} has no ultimate gain: {found}.")
+    return found
+
+
+def _first_crossover(element: Dynamics) -> UltimatePoint | str:
+    from scipy.optimize import brentq
+
+    leading, integrators = (array.item() for array in low_frequency(element))
+    if not leading:
+        return "the input has no effect on the output"
+    lasting = lasting_poles(element)
+    unstable = int(growing(lasting).sum())
+    sign = np.sign(leading) * (-1) ** unstable
+    start = -np.pi * (unstable + integrators / 2)
+    rates = element.rates if len(element.rates) else np.ones(1)
+    # The phase jumps at an undamped pole, where any gain at all makes the loop cycle.
+    high = min([rates.max() * 1e4, *(undamped(lasting) * (1 - 1e-5))])
+    omega = element.grid(rates.min() * 1e-5, min([high, *(p.resolved for p in element.measured)]))
+    values = sign * element(1j * omega)[:, 0, 0]
+    for _ in range(200):
+        usable = np.isfinite(values) & (np.abs(values) > 1e-290)
+        omega, values = omega[usable], values[usable]
+        phase = start + np.unwrap(np.angle(values * np.exp(-1j * start)))
+        falls = np.flatnonzero((phase[:-1] > -np.pi) & (phase[1:] <= -np.pi))
+        examined = falls[0] + 1 if len(falls) else len(omega)
+        steps = np.diff(omega)
+        coarse = (np.abs(np.diff(phase)) > 0.3) | (steps * element.longest_delay > 0.5)
+        split = np.flatnonzero((coarse & (steps > 1e-5 * omega[1:]))[:examined])[:100]
+        if not len(split):
+            break
+        middle = omega[split] + steps[split] / 2
+        omega = np.insert(omega, split + 1, middle)
+        values = np.insert(values, split + 1, sign * element(1j * middle)[:, 0, 0])
+
+    def past_half_turn(ratio: float, base: float) -> float:
+        return float(np.angle(-sign * element(np.array([1j * ratio * base])).item()))
+
+    for index in falls:
+        base, ends = omega[index], (1 - 1e-13, omega[index + 1] / omega[index] + 1e-13)
+        # A phase that lies on -180° to within rounding does not fall through it.
+        crosses = past_half_turn(ends[0], base) * past_half_turn(ends[1], base) <= 0
+        if crosses and abs(phase[index + 1] - phase[index]) < 1 and phase[: index + 1].max() > -np.pi + 1e-9:
+            ratio = brentq(past_half_turn, *ends, args=(base,), xtol=1e-14)
+            frequency = float(ratio * omega[index])
+            size = abs(element(np.array([1j * frequency])).item())
+            return UltimatePoint(float(sign / size), 2 * np.pi / frequency)
+    if element.measured:
+        return "its data end, or thin out, before the phase falls through -180°"
+    if len(undamped(lasting)):
+        return "it cycles without a controller"
+    if phase.max() <= -np.pi + 1e-9:
+        return "its phase never rises above -180°, so no proportional gain stabilizes it"
+    return "its phase never reaches -180°"

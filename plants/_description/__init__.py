@@ -1,0 +1,1 @@
+"""What a plant is made of: its model, its instruments, and its operating points."""

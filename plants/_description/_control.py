@@ -1,0 +1,58 @@
+"""Reads a python-control nonlinear system."""
+
+from __future__ import annotations
+
+import sys
+import threading
+from collections.abc import Callable
+from functools import partial
+from numbers import Real
+from typing import Any
+
+from mimo._base._checks import positions, table
+from mimo._base._errors import MultiloopError, quoted
+from mimo._base._types import FloatArray
+
+# python-control stores each call's parameters on the system, and on subsystems that other systems may share.
+_lock = threading.RLock()
+
+
+def _call(method: Callable[..., Any], x: FloatArray, u: FloatArray, parameters: dict[str, float]) -> Any:
+    with _lock:
+        return method(0.0, x, u, parameters)
+
+
+def is_nonlinear_system(candidate: object) -> bool:
+    control = sys.modules.get("control")
+    return bool(
+        control
+        and isinstance(candidate, control.NonlinearIOSystem)
+        and not isinstance(candidate, control.LTI)
+    )
+
+
+def control_arguments(system: Any, options: dict[str, Any]) -> dict[str, Any]:
+    if not hasattr(system, "dynamics") or not hasattr(system, "state_labels"):
+        raise MultiloopError(f"Expected a python-control nlsys, not {quoted(system)}.")
+    if system.isdtime(strict=True):
+        raise MultiloopError("The system is in discrete time. Give the continuous-time model of the plant.")
+    if not (system.nstates and system.ninputs and system.noutputs):
+        raise MultiloopError(
+            "The system does not say how many signals it has. Give nlsys its states, inputs and outputs."
+        )
+    numeric = {
+        name: value
+        for name, value in system.params.items()
+        if isinstance(value, Real) and not isinstance(value, bool)
+    }
+    changed = table("parameters", options.get("parameters"))
+    positions("parameter", changed, list(numeric))
+    return {
+        "rates": partial(_call, system.dynamics),
+        "readings": partial(_call, system.output),
+        "states": system.state_labels,
+        "inputs": system.input_labels,
+        "outputs": system.output_labels,
+        **options,
+        "parameters": numeric | changed,
+    }

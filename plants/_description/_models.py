@@ -1,0 +1,162 @@
+"""A plant's right-hand side and its Jacobian, from equations or from Python functions.
+
+Both work on one vector, z = (states, inputs, parameters), and give (rates, outputs).
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mimo._base._errors import MultiloopError, quoted
+from mimo._base._syntax import ExpressionError
+from mimo._base._types import FloatArray
+
+if TYPE_CHECKING:
+    from plants._equations._reader import Equations
+
+
+class SymbolicModel:
+    def __init__(
+        self, text: str, inputs: Sequence[str], outputs: Sequence[str], parameters: Sequence[str]
+    ) -> None:
+        from plants._equations._codegen import vector_function
+        from plants._equations._reader import read_equations
+        from plants._equations._symbolic import slope_of
+
+        self._source = (text, inputs, outputs, parameters)
+        self.equations: Equations = read_equations(*self._source)
+        self.states = self.equations.states
+        variables, definitions = self.equations.variables, self.equations.definitions
+        results = [*self.equations.rates, *self.equations.readings]
+        self.evaluate = vector_function(variables, definitions, results)
+        self.term_sizes = vector_function(variables, definitions, [_term_size(e) for e in results])
+        # Each line is differentiated by the symbols it names; `jacobian` applies the chain rule.
+        lines = [*(expression for _, expression in definitions), *results]
+        place = {symbol: index for index, symbol in enumerate([*variables, *(s for s, _ in definitions)])}
+        self._uses = [sorted(place[symbol] for symbol in line.free_symbols) for line in lines]
+        symbols = list(place)
+        partials = [
+            slope_of(line, symbols[k]) for line, used in zip(lines, self._uses, strict=True) for k in used
+        ]
+        self._partials = vector_function(variables, definitions, partials)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return symbolic_model, self._source
+
+    def jacobian(self, z: FloatArray) -> FloatArray:
+        partials = iter(self._partials(z).tolist())
+        gradients: list[dict[int, float]] = [{k: 1.0} for k in range(len(z))]
+        for used in self._uses:
+            gradient: dict[int, float] = {}
+            for k, partial in zip(used, partials, strict=False):
+                for variable, slope in gradients[k].items():
+                    gradient[variable] = gradient.get(variable, 0.0) + partial * slope
+            gradients.append(gradient)
+        rows = gradients[len(z) + len(self.equations.definitions) :]
+        jacobian = np.zeros((len(rows), len(z)))
+        for row, gradient in zip(jacobian, rows, strict=True):
+            row[list(gradient)] = list(gradient.values())
+        return jacobian
+
+    @cached_property
+    def kernel_source(self) -> str:
+        """The source of `entry(x, w, out, what)`: what = 1 sets the rates, 2 the outputs after them, 3 both."""
+        from plants._equations._codegen import assignments
+
+        equations, lines = self.equations, []
+        loads = {symbol: f"{symbol.name[0]}[{symbol.name[1:]}]" for symbol in equations.variables}
+        for bit, first, results in ((1, 0, equations.rates), (2, len(self.states), equations.readings)):
+            targets = {f"out[{first + index}]": result for index, result in enumerate(results)}
+            lines += [
+                f"if what & {bit}:",
+                *(f"    {line}" for line in assignments(loads, equations.definitions, targets)),
+            ]
+        return "\n    ".join(["def entry(x, w, out, what):", *lines, "return 0\n"])
+
+
+def _term_size(expression: Any) -> Any:
+    """The size of the terms that are added up, which sets how close to zero their sum can come."""
+    from plants._equations._symbolic import absolute
+
+    if expression.is_Add or expression.is_Mul:
+        return expression.func(*map(_term_size, expression.args))
+    return absolute(expression)
+
+
+@lru_cache(maxsize=64)
+def symbolic_model(text: str, *names: tuple[str, ...]) -> SymbolicModel:
+    try:
+        return SymbolicModel(text, *names)
+    except (RecursionError, MemoryError, SyntaxError):
+        raise ExpressionError(
+            "An equation is too long or too deeply nested to work with. Give its parts names of their own."
+        ) from None
+
+
+@dataclass(frozen=True)
+class PythonModel:
+    rates: Callable[..., Any]
+    readings: Callable[..., Any]
+    states: tuple[str, ...]
+    inputs: int
+    outputs: int
+    parameters: tuple[str, ...]
+
+    def evaluate(self, z: FloatArray) -> FloatArray:
+        x, u, p = np.split(z.copy(), [len(self.states), len(self.states) + self.inputs])
+        values, found = dict(zip(self.parameters, p, strict=True)), []
+        for what, function, count in (
+            ("rates", self.rates, len(x)),
+            ("readings", self.readings, self.outputs),
+        ):
+            try:
+                with np.errstate(all="ignore"):
+                    result = function(x, u, values)
+            except (ArithmeticError, ValueError) as error:
+                # What the math module raises where NumPy gives NaN.
+                if isinstance(error, ValueError) and not any(
+                    w in str(error) for w in ("domain", "expected a")
+                ):
+                    raise
+                result = np.full(count, np.nan)
+            if np.size(result) != count:
+                raise MultiloopError(f"The {what} function must return {count} values, not {quoted(result)}.")
+            found.append(np.ravel(result))
+        return np.concatenate(found).astype(float)
+
+    def term_sizes(self, z: FloatArray) -> FloatArray:
+        return np.abs(self.evaluate(z))
+
+    def jacobian(self, z: FloatArray) -> FloatArray:
+        return np.column_stack([self._slope(z, k) for k in range(len(z))])
+
+    def _slope(self, z: FloatArray, k: int) -> FloatArray:
+        """Central differences, with the step at which two successive estimates agree best."""
+        direction = np.eye(1, len(z), k)[0]
+        centre = np.abs(self.evaluate(z))
+        best, least = np.full(len(centre), np.nan), np.full(len(centre), np.inf)
+        # A value that is zero, or zero but for rounding, says nothing about its scale.
+        for scale in dict.fromkeys([abs(z[k]) or 1.0, max(abs(z[k]), 1.0)]):
+            previous = np.full(len(centre), np.nan)
+            for step in scale * np.logspace(-4, -14, 11):
+                with np.errstate(all="ignore"):
+                    slope = (self.evaluate(z + step * direction) - self.evaluate(z - step * direction)) / (
+                        2 * step
+                    )
+                    noise = 1e-16 * (centre + scale * np.abs(slope)) / step
+                    error = np.where(slope == 0, 1e-2, (np.abs(slope - previous) + noise) / np.abs(slope))
+                better = error < least
+                best[better], least[better], previous = slope[better], error[better], slope
+                if ((least < 1e-7) | (best == 0)).all():
+                    break
+            if (least < 1e-7).all():
+                break
+        return best
+
+
+Model = SymbolicModel | PythonModel

@@ -1,0 +1,150 @@
+"""Turns a parsed expression into SymPy, one allowed operation at a time."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import sympy
+
+from mimo._base._errors import MultiloopError, nearest, quoted
+from mimo._base._syntax import Node, error_at
+
+Expr = Any
+_MAX_FACTORS = 40
+
+
+class Piecewise(sympy.Function):
+    """A real function with a corner. SymPy's own abs, min and max assume complex arguments."""
+
+    numeric: Callable[..., float]
+
+    @classmethod
+    def eval(cls, *arguments: Expr) -> Expr:
+        if all(argument.is_Number for argument in arguments):
+            return sympy.Float(cls.numeric(*map(float, arguments)))
+        return None
+
+
+class sign(Piecewise):
+    numeric = staticmethod(lambda value: float((value > 0) - (value < 0)))
+
+    def fdiff(self, argindex: int = 1) -> Expr:
+        return sympy.S.Zero
+
+
+class absolute(Piecewise):
+    numeric = staticmethod(abs)
+
+    def fdiff(self, argindex: int = 1) -> Expr:
+        return sign(self.args[0])
+
+
+class maximum(Piecewise):
+    numeric = staticmethod(max)
+
+    def fdiff(self, argindex: int = 1) -> Expr:
+        return (1 + sign(self.args[argindex - 1] - self.args[2 - argindex])) / 2
+
+
+class minimum(Piecewise):
+    numeric = staticmethod(min)
+
+    def fdiff(self, argindex: int = 1) -> Expr:
+        return (1 - sign(self.args[argindex - 1] - self.args[2 - argindex])) / 2
+
+
+_SMOOTH = ["exp", "log", "sqrt", "sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh"]
+FUNCTIONS: dict[str, Callable[..., Expr]] = {
+    **{name: getattr(sympy, name) for name in [*_SMOOTH, "asinh", "acosh", "atanh"]},
+    "ln": sympy.log,
+    "log10": lambda value: sympy.log(value) / math.log(10),
+    "abs": absolute,
+    "sign": sign,
+    "min": minimum,
+    "max": maximum,
+}
+
+
+def slope_of(expression: Expr, symbol: Expr) -> Expr:
+    """SymPy's own `diff` would work through every term of a long sum for each symbol."""
+    return sympy.Add(*(term.diff(symbol) for term in sympy.Add.make_args(expression) if term.has(symbol)))
+
+
+def to_sympy(node: Node, symbols: Mapping[str, Expr], line: str) -> Expr:
+    if node.kind == "power" and node.children[0].text == "e" and "e" not in symbols:
+        node = Node("call", node.start, "exp", node.children[1:])
+    operands = [to_sympy(child, symbols, line) for child in node.children]
+    try:
+        return _folded(_apply(node, operands, symbols))
+    except MultiloopError as error:
+        raise error_at(line, node.start, str(error)) from None
+    except (ArithmeticError, TypeError):
+        raise error_at(line, node.start, "This part has no finite real value. Check its numbers.") from None
+
+
+def _apply(node: Node, operands: list[Expr], symbols: Mapping[str, Expr]) -> Expr:
+    match node.kind:
+        case "number":
+            return sympy.Float(float(node.text))
+        case "name" if node.text in symbols:
+            return symbols[node.text]
+        case "name" if node.text == "pi":
+            return sympy.Float(math.pi)
+        case "name" if node.text in FUNCTIONS:
+            raise MultiloopError(f"The function {node.text} needs brackets, as in {node.text}(x).")
+        case "name" if node.text == "t":
+            raise MultiloopError(
+                "The equations cannot use the time t. Step a parameter in the scenario instead."
+            )
+        case "name":
+            match = nearest(node.text, [*symbols, *FUNCTIONS])
+            hint = f" Did you mean {match!r}? If not, define" if match else " Define"
+            raise MultiloopError(
+                f"Unknown name {quoted(node.text)}.{hint} it, or give it a value under parameters."
+            )
+        case "sum":
+            return sympy.Add(*operands)
+        case "negative":
+            return -operands[0]
+        case "product":
+            # The derivative of a product grows with the square of its length.
+            if sum(len(sympy.Mul.make_args(operand)) for operand in operands) > _MAX_FACTORS:
+                raise MultiloopError(
+                    f"This product passes the limit of {_MAX_FACTORS} factors. Name its parts."
+                )
+            return sympy.Mul(*operands)
+        case "inverse":
+            return 1 / operands[0]
+        case "power":
+            base, exponent = operands
+            if base.is_Number and exponent.is_Number:
+                return sympy.Float(float(float(base) ** float(exponent)))
+            if exponent.is_Number and abs(exponent) > 1000:
+                raise MultiloopError(f"The power {float(exponent):g} passes the limit of 1000. Check it.")
+            whole = exponent.is_Number and float(exponent).is_integer() and abs(exponent) <= 8
+            return base ** (int(exponent) if whole else exponent)
+        case _:
+            return _call(node.text, operands)
+
+
+def _call(name: str, operands: list[Expr]) -> Expr:
+    if name in ("min", "max"):
+        if len(operands) < 2:
+            raise MultiloopError(f"{name} compares two or more values, as in {name}(x, 0).")
+        result = operands[0]
+        for operand in operands[1:]:
+            result = FUNCTIONS[name](result, operand)
+        return result
+    if len(operands) != 1:
+        raise MultiloopError(f"{name} takes one argument. Write decimals with a point, as in 1.5.")
+    return FUNCTIONS[name](operands[0])
+
+
+def _folded(expression: Expr) -> Expr:
+    """Constants become floats at once, so that SymPy never works on a huge or complex number."""
+    constant = expression if expression.is_number else expression.as_coeff_Mul()[0]
+    if not math.isfinite(float(constant)):
+        raise OverflowError
+    return sympy.Float(float(constant)) if expression.is_number else expression

@@ -1,0 +1,147 @@
+"""A transfer matrix as a plant, with limits, sensors and actuators."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from mimo import TransferMatrix, fopdt, tfm
+from mimo._base._checks import table
+from mimo._base._display import Printable, Table
+from mimo._base._errors import MultiloopError, Problems
+from mimo._base._types import Named, frozen
+from mimo._dynamics._dynamics import Dynamics, constant
+from plants._description._instruments import (
+    Instrument,
+    Instruments,
+    Limits,
+    delays_and_lags,
+    longest_delay,
+    read_tables,
+)
+from plants._description._point import OperatingPoint
+from plants._steady._reaction_curve import ReactionCurves, linear_reaction_curves
+
+
+@dataclass(frozen=True, eq=False, repr=False, init=False)
+class LinearPlant(Printable):
+    """A transfer matrix with the limits, sensors and actuators of a real plant.
+
+    Its signals are deviations from its one steady state, so the limits must allow zero.
+
+    Parameters
+    ----------
+    matrix
+        The process, as anything that `mimo.tfm` takes.
+    limits, sensors, actuators
+        As for `Plant`.
+    """
+
+    matrix: TransferMatrix
+    limits: Named[tuple[float, float]]
+    sensors: Named[Instrument]
+    actuators: Named[Instrument]
+
+    def __init__(
+        self,
+        matrix: Any,
+        *,
+        limits: Limits = None,
+        sensors: Instruments = None,
+        actuators: Instruments = None,
+    ) -> None:
+        matrix = matrix if isinstance(matrix, TransferMatrix) else tfm(matrix)
+        inputs, outputs = ("input", matrix.inputs), ("output", matrix.outputs)
+        given = {"limits": limits, "sensors": sensors, "actuators": actuators}
+        tables = read_tables(given, {"limits": inputs, "sensors": outputs, "actuators": inputs})
+        Problems(
+            f"limits.{name}: {low:g} to {high:g} leaves out zero. The signals of a matrix are deviations "
+            "from its steady state, so give the limits as deviations too."
+            for name, (low, high) in tables["limits"].items()
+            if not low <= 0 <= high
+        ).raise_if_any()
+        self.__dict__.update(matrix=matrix, **tables)
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        """The names of the inputs."""
+        return self.matrix.inputs
+
+    @property
+    def outputs(self) -> tuple[str, ...]:
+        """The names of the outputs."""
+        return self.matrix.outputs
+
+    @property
+    def time_unit(self) -> str:
+        """The label of the time unit."""
+        return self.matrix.time_unit
+
+    @property
+    def parameters(self) -> Named[float]:
+        """The disturbances, which a scenario steps as it does a nonlinear plant's parameters."""
+        return Named(dict.fromkeys(self.matrix.disturbance.inputs if self.matrix.disturbance else (), 0.0))
+
+    def replace(
+        self, *, limits: Limits = None, sensors: Instruments = None, actuators: Instruments = None
+    ) -> LinearPlant:
+        """A copy with the given entries changed and all others kept."""
+        changes: dict[str, Any] = {"limits": limits, "sensors": sensors, "actuators": actuators}
+        return LinearPlant(
+            self.matrix, **{k: {**getattr(self, k), **table(k, v)} for k, v in changes.items()}
+        )
+
+    def trim(self) -> OperatingPoint:
+        """The steady state, at which all signals are zero."""
+        inputs, outputs = (Named(dict.fromkeys(names, 0.0)) for names in (self.inputs, self.outputs))
+        poles = self.matrix._dynamics.poles
+        poles = np.append(poles[poles.real < 0], self.matrix._lasting_poles)
+        return OperatingPoint(Named(), inputs, outputs, inputs, frozen(poles), self.parameters)
+
+    def linearize(self, point: OperatingPoint | None = None) -> TransferMatrix:
+        """The matrix from the actuators' commands to the sensors' readings."""
+        if point is not None and (point.states or any(point.inputs.values())):
+            raise MultiloopError(
+                "A matrix has one steady state, with all signals at zero. Leave the point out."
+            )
+        model = self._actuated()
+        if not self.sensors:
+            return model
+        sensors = _diagonal(self.sensors, self.outputs)
+        return replace(sensors @ model, disturbance=model.disturbance and sensors @ model.disturbance)
+
+    def reaction_curves(self, point: OperatingPoint | None = None) -> ReactionCurves:
+        """Fit a lag with dead time to the step response of each element, sensors included."""
+        return linear_reaction_curves(self.linearize(point))
+
+    def _actuated(self) -> TransferMatrix:
+        return self.matrix @ _diagonal(self.actuators, self.inputs) if self.actuators else self.matrix
+
+    def _observed(self, point: OperatingPoint, parameters: Sequence[int]) -> Dynamics:
+        """From the inputs and the chosen disturbances to the true outputs, and the readings if they differ."""
+        outputs, inputs = self.matrix.shape
+        dynamics, spread = self._actuated()._dynamics, np.eye(inputs + len(parameters))
+        if parameters and self.matrix.disturbance:
+            upsets = self.matrix.disturbance._dynamics.select(range(outputs), parameters)
+            dynamics = dynamics @ constant(spread[:inputs]) + upsets @ constant(spread[inputs:])
+        if not self.sensors:
+            return dynamics
+        spread, sensors = np.eye(2 * outputs), _diagonal(self.sensors, self.outputs)._dynamics
+        return (constant(spread[:, :outputs]) + constant(spread[:, outputs:]) @ sensors) @ dynamics
+
+    @property
+    def _longest_delay(self) -> float:
+        models = (self.matrix, self.matrix.disturbance or self.matrix)
+        own = max(model._dynamics.longest_delay for model in models)
+        return own + longest_delay(self.sensors) + longest_delay(self.actuators)
+
+    def _describe(self) -> list[str | Table]:
+        return self.matrix._describe()
+
+
+def _diagonal(instruments: Mapping[str, Instrument], names: tuple[str, ...]) -> TransferMatrix:
+    delays, lags = delays_and_lags(instruments, names)
+    return replace(fopdt(np.eye(len(names)), np.diag(lags), np.diag(delays)), inputs=names, outputs=names)

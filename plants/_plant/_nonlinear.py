@@ -1,0 +1,301 @@
+"""A nonlinear plant."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from mimo import TransferMatrix
+from mimo._base._checks import check_size, check_state_count, positions, signal_names, table
+from mimo._base._display import Printable, Table, counted
+from mimo._base._errors import MultiloopError, Problems, quoted
+from mimo._base._types import FloatArray, Named
+from mimo._dynamics._dynamics import Dynamics
+from plants._description._control import control_arguments
+from plants._description._instruments import Instrument, Instruments, Limits, longest_delay, read_tables
+from plants._description._models import Model, PythonModel, symbolic_model
+from plants._description._point import OperatingPoint
+from plants._steady._carried import carried, set_by
+from plants._steady._linearize import linear_model, observed_block
+from plants._steady._reaction_curve import ReactionCurves, reaction_curves
+from plants._steady._trim import SteadyStates, balance_of
+
+Values = Mapping[str, float] | None
+Function = Callable[[FloatArray, FloatArray, dict[str, float]], Any]
+
+
+@dataclass(frozen=True, eq=False, repr=False, init=False)
+class Plant(Printable):
+    """A nonlinear process, from its equations.
+
+    Parameters
+    ----------
+    equations
+        One equation a line, in any order: ``dh/dt = (feed - outflow)/area`` makes h a state, and
+        ``outflow = k*sqrt(h)`` names a quantity. The text is parsed, never executed.
+    inputs
+        The names that a controller moves.
+    outputs
+        The states or named quantities that are measured.
+    parameters
+        The value of every other name. A scenario can step any of them.
+    guess
+        Rough values of states, inputs or outputs, where the search for a steady state starts.
+    limits
+        [low, high] of each input.
+    bounds
+        [low, high] of each state, outside which the equations do not hold, such as a tank's floor
+        and rim. No steady state lies outside, and a run that leaves them has diverged.
+    sensors, actuators
+        The delay and the lag on each output and each input; ideal where none is given.
+    time_unit
+        A label for plots and reports.
+    """
+
+    equations: str
+    states: tuple[str, ...]
+    inputs: tuple[str, ...]
+    outputs: tuple[str, ...]
+    parameters: Named[float]
+    guess: Named[float]
+    limits: Named[tuple[float, float]]
+    bounds: Named[tuple[float, float]]
+    sensors: Named[Instrument]
+    actuators: Named[Instrument]
+    time_unit: str
+    _model: Model
+    # Each (parameter, value) that it had before `replace` changed it.
+    _replaced: frozenset[tuple[str, float]] = frozenset()
+
+    def __init__(
+        self,
+        equations: str,
+        *,
+        inputs: Sequence[str],
+        outputs: Sequence[str],
+        parameters: Values = None,
+        guess: Values = None,
+        limits: Limits = None,
+        bounds: Limits = None,
+        sensors: Instruments = None,
+        actuators: Instruments = None,
+        time_unit: str = "",
+    ) -> None:
+        if not isinstance(equations, str):
+            raise MultiloopError(f"The equations must be text, one a line, not {quoted(equations)}.")
+        self._name(inputs, outputs, parameters, time_unit)
+        model = symbolic_model(equations, self.inputs, self.outputs, tuple(self.parameters))
+        self.__dict__.update(equations=equations, states=model.states, _model=model)
+        self._equip(
+            parameters=parameters,
+            guess=guess,
+            limits=limits,
+            bounds=bounds,
+            sensors=sensors,
+            actuators=actuators,
+        )
+
+    @classmethod
+    def from_functions(
+        cls,
+        rates: Function,
+        readings: Function | None = None,
+        *,
+        states: Sequence[str],
+        inputs: Sequence[str],
+        outputs: Sequence[str],
+        parameters: Values = None,
+        time_unit: str = "",
+        **tables: Any,
+    ) -> Plant:
+        """A plant in plain Python. It runs slower than one from equations, and its Jacobian is numerical.
+
+        `rates(x, u, p)` gives dx/dt and `readings(x, u, p)` the outputs, from arrays of the states
+        and inputs and a dictionary of the parameters. Without `readings`, each output is a state.
+        `tables` are the guess, limits, bounds, sensors and actuators of `Plant`.
+        """
+        plant = cls.__new__(cls)
+        plant._name(inputs, outputs, parameters, time_unit)
+        names = signal_names("state", states)
+        signal_names("signal", names + plant.inputs)
+        check_state_count(len(names))
+        readings = readings or _PickStates(positions("state", plant.outputs, names))
+        model = PythonModel(
+            rates, readings, names, len(plant.inputs), len(plant.outputs), tuple(plant.parameters)
+        )
+        plant.__dict__.update(equations="", states=names, _model=model)
+        plant._equip(parameters=parameters)
+        return plant.replace(**tables)
+
+    @classmethod
+    def from_control(cls, system: Any, **options: Any) -> Plant:
+        """A plant from a continuous python-control `nlsys`, with its signal names and its numeric parameters.
+
+        The system must not depend on time. `options` are the time unit and the tables of `from_functions`.
+        """
+        return cls.from_functions(**control_arguments(system, options))
+
+    def _name(
+        self, inputs: Sequence[str], outputs: Sequence[str], parameters: Values, time_unit: str
+    ) -> None:
+        inputs, outputs = signal_names("input", inputs), signal_names("output", outputs)
+        signal_names("signal", inputs + outputs)
+        check_size(len(outputs), len(inputs))
+        if not inputs or not outputs:
+            raise MultiloopError("A plant needs at least one input and one output. Name them.")
+        names = signal_names("parameter", table("parameters", parameters))
+        self.__dict__.update(
+            inputs=inputs, outputs=outputs, parameters=dict.fromkeys(names), time_unit=str(time_unit)
+        )
+
+    def _equip(self, **given: Any) -> None:
+        valid = {
+            "parameters": ("parameter", tuple(self.parameters)),
+            "guess": ("signal", tuple(dict.fromkeys(self.states + self.inputs + self.outputs))),
+            "limits": ("input", self.inputs),
+            "bounds": ("state", self.states),
+            "sensors": ("output", self.outputs),
+            "actuators": ("input", self.inputs),
+        }
+        self.__dict__.update(read_tables(given, valid))
+
+    def replace(
+        self,
+        *,
+        parameters: Values = None,
+        guess: Values = None,
+        limits: Limits = None,
+        bounds: Limits = None,
+        sensors: Instruments = None,
+        actuators: Instruments = None,
+    ) -> Plant:
+        """A copy with the given entries changed and all others kept. Nothing is compiled again."""
+        changes = {"parameters": parameters, "guess": guess, "limits": limits, "bounds": bounds}
+        plant, problems, merged = copy.copy(self), Problems(), {}
+        for key, entries in {**changes, "sensors": sensors, "actuators": actuators}.items():
+            with problems.collect():
+                merged[key] = {**getattr(self, key), **table(key, entries)}
+        with problems.collect():
+            plant._equip(**merged)
+        problems.raise_if_any()
+        plant.__dict__["_replaced"] = self._replaced | (self.parameters.items() - plant.parameters.items())
+        return plant
+
+    def _with(self, parameters: Mapping[str, float]) -> Plant:
+        same = all(self.parameters[name] == value for name, value in parameters.items())
+        return self if same else self.replace(parameters=parameters)
+
+    def trim(
+        self, fixed: Values = None, /, *, guess: Values | OperatingPoint = None, **values: float
+    ) -> OperatingPoint:
+        """The steady state with some inputs, outputs or states fixed by name, as many as there are inputs.
+
+        Parameters may be set too, as in ``trim(T=60, feed=0.5)``. The point carries them: every linear model,
+        design and run at that point uses its values in place of the plant's.
+
+        Of several steady states, the one nearest to `guess` is returned. Without one, the plant's own
+        guess decides and a `MultiloopWarning` lists the others.
+
+        Raises
+        ------
+        TrimError
+            If none is found inside the limits.
+        """
+        search = SteadyStates(self, {**table("The fixed values", fixed), **values}, guess)
+        return (isinstance(guess, OperatingPoint) and search.followed()) or search.chosen()
+
+    def steady_states(
+        self, fixed: Values = None, /, *, guess: Values = None, **values: float
+    ) -> list[OperatingPoint]:
+        """All steady states found with these values fixed, by rising first output; each knows its stability.
+
+        The search runs Newton's method from many starts around the guess. It cannot prove that none
+        lies further out.
+        """
+        return SteadyStates(self, {**table("The fixed values", fixed), **values}, guess).all()
+
+    def linearize(self, point: OperatingPoint, *, disturbances: Sequence[str] = ()) -> TransferMatrix:
+        """The exact linear model at a steady state, actuators and sensors included.
+
+        The parameters named in `disturbances` become the model's disturbance matrix.
+        """
+        return linear_model(self, self._vector(self._own(point)), disturbances)
+
+    def reaction_curves(self, point: OperatingPoint, *, steps: Values = None) -> ReactionCurves:
+        """Step each input of the nonlinear plant, and fit a lag with dead time to each sensor's reading.
+
+        `steps` gives the signed size of an input's step. Any other input is stepped both ways, by an
+        amount small enough for the response to be in proportion to it.
+        """
+        point = self._own(point)
+        return reaction_curves(self._with(point.parameters), point, steps)
+
+    def _observed(self, point: OperatingPoint, parameters: Sequence[int]) -> Dynamics:
+        """From the inputs and the chosen parameters to the true outputs, followed by the readings."""
+        block = observed_block(self, self._vector(point), parameters)
+        return Dynamics((len(block.c), block.b.shape[1]), (block,))
+
+    @property
+    def _longest_delay(self) -> float:
+        return longest_delay(self.sensors) + longest_delay(self.actuators)
+
+    def _vector(self, point: OperatingPoint) -> FloatArray:
+        values = [*(point.states[n] for n in self.states), *(point.inputs[n] for n in self.inputs)]
+        return np.array([*values, *(point.parameters.get(n, own) for n, own in self.parameters.items())])
+
+    def _own(self, point: OperatingPoint, *, as_model: bool = False) -> OperatingPoint:
+        """The point, trimmed again with the same fixed values if this plant does not rest there.
+
+        A controller's model is meant to differ from the plant, so it takes only the parameters named in the trim.
+        """
+        if not isinstance(point, OperatingPoint):
+            raise MultiloopError(f"Expected a steady state from plant.trim(...), not {quoted(point)}.")
+        if (set(point.states), set(point.inputs)) != (set(self.states), set(self.inputs)):
+            raise MultiloopError("This steady state belongs to a plant with other signals. Trim this plant.")
+        return _own_point(self, point, tuple((set_by if as_model else carried)(point, self).items()))
+
+    def _describe(self) -> list[str | Table]:
+        unit = f", time in {self.time_unit}" if self.time_unit else ""
+        rows = [[kind, ", ".join(getattr(self, kind))] for kind in ("inputs", "outputs", "states")]
+        rows.append(
+            ["parameters", ", ".join(f"{name} = {value:g}" for name, value in self.parameters.items())]
+        )
+        return [
+            f"Nonlinear plant with {counted(len(self.states), 'state')}{unit}",
+            Table(["signals", "names"], rows),
+        ]
+
+
+@lru_cache(maxsize=16)
+def _own_point(
+    plant: Plant, point: OperatingPoint, parameters: tuple[tuple[str, float], ...]
+) -> OperatingPoint:
+    fixed, there = {**point.fixed, **dict(parameters)}, plant._with(dict(parameters))
+    within = all(low <= point[name] <= high for name, (low, high) in {**plant.limits, **plant.bounds}.items())
+    if (
+        within
+        and tuple(point.outputs) == plant.outputs
+        and point.parameters.keys() <= plant.parameters.keys()
+    ):
+        if (fixed, there.parameters) != (
+            point.fixed,
+            point.parameters,
+        ) or not there._replaced <= point._replaced:
+            point = replace(point, fixed=Named(fixed), parameters=there.parameters, _replaced=there._replaced)
+        signals = {name: value for name, value in fixed.items() if name not in plant.parameters}
+        if balance_of(plant, {**point.outputs, **signals}, at_rest=True).holds(plant._vector(point), 1e-10):
+            return point
+    return plant.trim(fixed, guess=point)
+
+
+@dataclass(frozen=True)
+class _PickStates:
+    indices: list[int]
+
+    def __call__(self, x: FloatArray, u: FloatArray, p: dict[str, float]) -> FloatArray:
+        return x[self.indices]
