@@ -1,40 +1,48 @@
 """Tunes interacting loops, and verifies the design on the nonlinear plant."""
 
-from design.controllers._flat_out import FlatOut
-from design.controllers.base._controller import Controller, Law, Sample, Setup
-from design.controllers.fuzzy._fuzzy import Fuzzy
-from design.controllers.linearizing._derivation import Derivation
-from design.controllers.linearizing._linearizing import Linearizing, gmc
-from design.controllers.mpc._mpc import MPC
-from design.controllers.pid._decoupler import Decoupler, decoupler
-from design.controllers.pid._faceplate import Faceplate, LoopSettings, SettingsSheet
-from design.controllers.pid._pid import PID
-from design.controllers.pid._scheduled import Scheduled
-from design.report._junit import write_junit
-from design.report._write import write_report
-from design.search._evolve import Evolution, evolve
-from design.search._learn import Learning, learn
-from design.search._methods import DifferentialEvolution, Genetic
-from design.simulation._run import Run, StepResult
-from design.simulation._simulate import simulate
-from design.simulation.cases._scenario import Scenario, Step
-from design.simulation.judging._metrics import InputMetrics, OutputMetrics
-from design.simulation.records._execution import Divergence
-from design.study._from_fit import write_study
-from design.study._study import Study, StudyResult, load_study
-from design.tuning.optimization._optimal import optimal
-from design.tuning.optimization._optimum import Optimum, TradeOff
-from design.tuning.rules._blt import blt
-from design.tuning.rules._detuning import Detuning, detuning
-from design.tuning.rules._result import Tuning
-from design.tuning.rules._simc import simc
-from design.tuning.rules._ziegler_nichols import ziegler_nichols
-from design.verification._assessment import Assessment
-from design.verification._plan import Trial
-from design.verification._requirement import Check, Requirement
-from design.verification._sweep import Sweep
-from design.verification._uncertainty import Uncertainty
-from design.verification._verify import Verification, verify
+from design.controllers import (
+    MPC,
+    PID,
+    Controller,
+    Decoupler,
+    Derivation,
+    Faceplate,
+    FlatOut,
+    Fuzzy,
+    Law,
+    Linearizing,
+    LoopSettings,
+    Sample,
+    Scheduled,
+    SettingsSheet,
+    Setup,
+    decoupler,
+    gmc,
+)
+from design.report import write_junit, write_report
+from design.search import DifferentialEvolution, Evolution, Genetic, Learning, evolve, learn
+from design.simulation import (
+    Divergence,
+    InputMetrics,
+    OutputMetrics,
+    Run,
+    Scenario,
+    Step,
+    StepResult,
+    simulate,
+)
+from design.study import Study, StudyResult, load_study, write_study
+from design.tuning import Detuning, Optimum, TradeOff, Tuning, blt, detuning, optimal, simc, ziegler_nichols
+from design.verification import (
+    Assessment,
+    Check,
+    Requirement,
+    Sweep,
+    Trial,
+    Uncertainty,
+    Verification,
+    verify,
+)
 
 __all__ = [
     "MPC",

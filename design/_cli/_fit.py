@@ -11,10 +11,10 @@ from typing import Annotated, Any
 import typer
 
 import mimo
-from design._runtime._files import strict, write_files
-from design.study._from_fit import refuse_to_overwrite, write_study
+from design._runtime import strict, write_files
+from design.study import refuse_to_overwrite, write_study
 from mimo import MultiloopError
-from mimo._base._display import printable
+from mimo._base import printable
 
 Repeated = list[str] | None
 
@@ -142,7 +142,7 @@ def _pair(text: str, flag: str, record: mimo.Record) -> tuple[str, str]:
 
 
 def _draw(found: mimo.Fit, path: Path) -> None:
-    from mimo._base._drawing import detached_figures
+    from mimo._base import detached_figures
 
     picture = io.BytesIO()
     with detached_figures(), warnings.catch_warnings():

@@ -10,13 +10,10 @@ from typing import Annotated
 
 import typer
 
-from design._runtime._cluster import connected
-from design.report._junit import write_junit
-from design.report._overview import summary
-from design.report._write import results_json, tone_of, write_report
-from design.study._source import bundled_names, bundled_text
-from design.study._study import StudyResult, load_study
-from mimo._base._display import Table, printable
+from design._runtime import connected
+from design.report import results_json, summary, tone_of, write_junit, write_report
+from design.study import StudyResult, bundled_names, bundled_text, load_study
+from mimo._base import Table, printable
 
 FAILED = 1
 _COLOURS = {"failed": "red", "flagged": "yellow", "passed": "green", "open": None}

@@ -11,8 +11,8 @@ from contextlib import contextmanager
 from functools import lru_cache, partial
 from typing import Any
 
-from design._runtime._workers import Mapper, in_order
-from mimo._base._errors import MultiloopError
+from design._runtime._in_order import Mapper, in_order
+from mimo import MultiloopError
 
 _CONNECT_SECONDS, _WORKER_SECONDS = 5, 30
 

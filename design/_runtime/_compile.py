@@ -17,7 +17,7 @@ from types import FunctionType, ModuleType
 from typing import Any, TypeVar
 
 from design._runtime._files import write_files
-from mimo._base._errors import MultiloopError
+from mimo import MultiloopError
 
 F = TypeVar("F", bound=Callable[..., Any])
 

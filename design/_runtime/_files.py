@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from mimo._base._errors import MultiloopError
-from mimo._base._text_file import decode, read_bytes
+from mimo import MultiloopError
+from mimo._base import decode, read_bytes
 
 
 def write_files(contents: Mapping[Path, str | bytes | Iterable[str]]) -> None:

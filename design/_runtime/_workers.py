@@ -7,18 +7,17 @@ import os
 import signal
 import sys
 import threading
-import warnings
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
-from mimo._base._checks import whole
-from mimo._base._errors import MultiloopError
+from design._runtime._cluster import cluster_mapper
+from design._runtime._in_order import Mapper, in_order
+from mimo import MultiloopError
+from mimo._base import whole
 
-Mapper = Callable[[Iterable[Any]], Iterator[Any]]
 _job: Any = None
 
 
@@ -31,8 +30,6 @@ def mapper(job: Callable[[Any], Any], workers: int | None, scheduler: Any) -> It
     """Call the job once beforehand: forked workers then start with everything compiled."""
     count = core_count() if workers is None else whole("workers", workers, 1, 4096)
     if scheduler is not None:
-        from design._runtime._cluster import cluster_mapper
-
         with cluster_mapper(job, scheduler) as found:
             yield found
     elif count == 1:
@@ -46,19 +43,6 @@ def mapper(job: Callable[[Any], Any], workers: int | None, scheduler: Any) -> It
             yield partial(in_order, lambda item: threads.submit(job, item), 4 * count)
         finally:
             threads.shutdown(cancel_futures=True)
-
-
-def in_order(submit: Callable[[Any], Any], ahead: int, items: Iterable[Any]) -> Iterator[Any]:
-    """Only a few results wait at any time, so memory does not grow with the items."""
-    pending: deque[Any] = deque()
-    for item in items:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", ".*fork", DeprecationWarning)
-            pending.append(submit(item))
-        if len(pending) > ahead:
-            yield pending.popleft().result()
-    while pending:
-        yield pending.popleft().result()
 
 
 def can_fork() -> bool:
@@ -95,27 +79,3 @@ def _adopt(job: Callable[[Any], Any]) -> None:
 
 def _run_job(item: Any) -> Any:
     return _job(item)
-
-
-@contextmanager
-def progress_bar(title: str, total: int, wanted: bool | None) -> Iterator[Callable[..., None]]:
-    """Gives `advance(count, note="")`. Unless asked for, it shows on a terminal only."""
-    if not (sys.stderr.isatty() if wanted is None else wanted):
-        yield lambda count, note="": None
-        return
-    from rich.console import Console
-    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
-
-    columns = (
-        TextColumn("{task.description}", markup=False),
-        BarColumn(),
-        MofNCompleteColumn(),
-        TimeRemainingColumn(),
-    )
-    # No thread of its own, which a fork would copy in mid-write.
-    options: dict[str, Any] = {"auto_refresh": False, "redirect_stdout": False, "redirect_stderr": False}
-    with Progress(*columns, console=Console(stderr=True), transient=True, **options) as bar:
-        task = bar.add_task(title, total=total)
-        yield lambda count, note="": bar.update(
-            task, advance=count, description=f"{title} {note}", refresh=True
-        )

@@ -7,12 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from design._runtime._compile import kernel
-from design.controllers.base._controller import Controller, Law, Sample, Setup
-from mimo._base._checks import number, positions, table
-from mimo._base._display import Printable
-from mimo._base._types import FloatArray, Named
-from plants._steady._trim import listed
+from design._runtime import kernel
+from design.controllers.base import Controller, Law, Sample, Setup
+from mimo._base import FloatArray, Named, Printable, number, positions, table
+from plants._steady import listed
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -8,18 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from design._runtime._compile import kernel
-from design.controllers.base._controller import Controller, Law, Sample, Setup
-from design.controllers.base._filter import run_filter, sampled_filter
-from design.controllers.base._packing import packed, piece
+from design._runtime import kernel
+from design.controllers.base import Controller, Law, Sample, Setup, packed, piece, run_filter, sampled_filter
 from mimo import TransferMatrix
-from mimo._base._checks import positions
-from mimo._base._display import Printable, Table
-from mimo._base._types import FloatArray
-from mimo._dynamics._dynamics import constant
-from mimo._dynamics._held import Held
-from mimo._model._build import as_model
-from mimo._stability._wiring import connected, strongest_pairs
+from mimo._base import FloatArray, Printable, Table, positions
+from mimo._dynamics import Held, constant
+from mimo._model import as_model
+from mimo._stability import connected, strongest_pairs
 
 ROWS, COLUMNS, BIAS, FILTER = range(4)
 ERRORS, RESULTS, KEPT = range(3)

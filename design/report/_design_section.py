@@ -8,16 +8,12 @@ from typing import Any
 import numpy as np
 
 import mimo
-from design.controllers.fuzzy._fuzzy import Fuzzy
-from design.controllers.linearizing._linearizing import Linearizing
-from design.controllers.pid._pid import PID
+from design.controllers import PID, Fuzzy, Linearizing
 from design.report._document import Code, Folded, Heading, Picture
-from design.simulation._simulate import as_controller
-from design.study._results import MOST_FOR_INTEGRITY
-from design.study._study import StudyResult
-from design.tuning.optimization._optimum import Optimum
-from design.tuning.rules._result import Tuning
-from design.verification._assessment import Assessment
+from design.simulation import as_controller
+from design.study import MOST_FOR_INTEGRITY, StudyResult
+from design.tuning import Optimum, Tuning
+from design.verification import Assessment
 from mimo import TransferMatrix
 
 _CAPTION = (

@@ -12,8 +12,8 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from design._runtime._workers import can_fork, core_count, mapper
-from mimo._base._display import cell
+from design._runtime import can_fork, core_count, mapper
+from mimo._base import cell
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -65,7 +65,7 @@ def _pictures(blocks: Sequence[Any]) -> Iterator[Picture]:
 def _drawn(picture: Picture) -> str:
     from matplotlib import rc_context
 
-    from mimo._base._drawing import detached_figures
+    from mimo._base import detached_figures
 
     drawing = io.BytesIO()
     # The browser sets the text, and has fonts for scripts that Matplotlib lacks.

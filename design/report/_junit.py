@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
-from design._runtime._files import write_files
-from mimo._base._display import printable
+from design._runtime import write_files
+from mimo._base import printable
 
 
 def write_junit(result: Any, path: str | os.PathLike[str]) -> None:

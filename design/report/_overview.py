@@ -4,13 +4,11 @@ from __future__ import annotations
 
 from typing import Any
 
-from design.controllers.linearizing._linearizing import Linearizing
-from design.controllers.pid._faceplate import Faceplate
-from design.controllers.pid._pid import PID
-from design.simulation._simulate import as_controller
-from design.study._study import StudyResult
-from design.tuning.rules._result import Tuning
-from mimo._base._display import Table, in_unit, with_unit
+from design.controllers import PID, Faceplate, Linearizing
+from design.simulation import as_controller
+from design.study import StudyResult
+from design.tuning import Tuning
+from mimo._base import Table, in_unit, with_unit
 
 
 def settings_table(result: StudyResult) -> Table:

@@ -9,9 +9,9 @@ from typing import Any
 
 import mimo
 from design.report._document import Alerts, Code, Folded, Heading, Picture
-from design.study._study import StudyResult
+from design.study import StudyResult
 from mimo import MultiloopError, TransferMatrix
-from mimo._base._display import Table, cell, in_unit, matrix_table
+from mimo._base import Table, cell, in_unit, matrix_table
 from plants import Instrument, Plant
 
 _MOST_DRAWN = 9

@@ -8,14 +8,13 @@ from functools import partial
 from typing import Any
 
 from design.report._document import Alerts, Folded, Heading, Picture
-from design.simulation._plots import runs_figure
-from design.simulation._run import Run
-from design.study._study import StudyResult
-from design.verification._plan import Trial
+from design.simulation import Run, runs_figure
+from design.study import StudyResult
+from design.verification import Trial
 from mimo import MultiloopError
-from mimo._base._display import Table, in_unit, with_unit
+from mimo._base import Table, in_unit, with_unit
 from plants import Plant
-from plants._steady._trim import listed
+from plants._steady import listed
 
 
 def scenario_blocks(result: StudyResult) -> Iterator[Any]:

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from design.simulation._run import Run
+from design.simulation import Run
 
 _BATCH = 20_000
 

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-from design._runtime._files import write_files
+from design._runtime import write_files
 from design.report._document import Alerts, Folded, Heading, Section, render
 from design.report._overview import (
     others_table,
@@ -19,8 +19,8 @@ from design.report._overview import (
     sweeps_table,
 )
 from design.report._traces import file_names, trace_lines
-from design.study._study import StudyResult, as_result
-from design.verification._verify import Verification
+from design.study import StudyResult, as_result
+from design.verification import Verification
 
 
 def write_report(result: StudyResult | Verification, folder: str | os.PathLike[str]) -> Path:

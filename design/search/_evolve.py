@@ -8,19 +8,27 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from design._runtime._workers import core_count, mapper, progress_bar
-from design.controllers.base._controller import Controller
+from design._runtime import core_count, mapper, progress_bar
+from design.controllers import Controller
 from design.search._genes import Genes
 from design.search._learn import passes_of
 from design.search._methods import DifferentialEvolution, Genetic
-from design.simulation._run import Run
-from design.simulation._simulate import Start, new_case, run_case
-from design.simulation.cases._case import Case
-from design.simulation.cases._scenario import Scenario
-from mimo._base._checks import choice, positions, positive, table, whole
-from mimo._base._display import Printable, Table, cell
-from mimo._base._errors import MultiloopError, quoted
-from mimo._base._types import FloatArray, Named, frozen
+from design.simulation import Case, Run, Scenario, Start, new_case, run_case
+from mimo import MultiloopError
+from mimo._base import (
+    FloatArray,
+    Named,
+    Printable,
+    Table,
+    cell,
+    choice,
+    frozen,
+    positions,
+    positive,
+    quoted,
+    table,
+    whole,
+)
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

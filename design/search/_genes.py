@@ -7,12 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from design.controllers.base._controller import Controller
-from design.simulation._simulate import as_controller
-from mimo._base._advice import worded
-from mimo._base._checks import interval, positions, table
-from mimo._base._errors import MultiloopError, Problems
-from mimo._base._types import FloatArray
+from design.controllers import Controller
+from design.simulation import as_controller
+from mimo import MultiloopError
+from mimo._base import FloatArray, Problems, interval, positions, table, worded
 
 
 class Genes:

@@ -8,15 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from design.controllers.fuzzy._fuzzy import Fuzzy
-from design.simulation._run import Run
-from design.simulation._simulate import Start, new_case, run_case
-from design.simulation.cases._case import Case
-from design.simulation.cases._scenario import Scenario
-from mimo._base._checks import whole
-from mimo._base._display import Printable, Table
-from mimo._base._errors import MultiloopError
-from mimo._base._types import FloatArray, Named, frozen
+from design.controllers import Fuzzy
+from design.simulation import Case, Run, Scenario, Start, new_case, run_case
+from mimo import MultiloopError
+from mimo._base import FloatArray, Named, Printable, Table, frozen, whole
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -7,9 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mimo._base._checks import choice, positive, whole
-from mimo._base._errors import Problems
-from mimo._base._types import FloatArray, IntArray
+from mimo._base import FloatArray, IntArray, Problems, choice, positive, whole
 
 Costs = Callable[[FloatArray], FloatArray]
 Report = Callable[[FloatArray], None]

@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from mimo._base._drawing import COLOURS, literal, new_figure, style
-from mimo._base._types import FloatArray
+from mimo._base import COLOURS, FloatArray, literal, new_figure, style
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from matplotlib.lines import Line2D
 
-from mimo._base._drawing import GREY, RED, colour, legend, literal, new_figure, style, time_label
-from mimo._base._types import FloatArray
+from mimo._base import GREY, RED, FloatArray, colour, legend, literal, new_figure, style, time_label
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -8,20 +8,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from design.simulation.cases._case import Case
-from design.simulation.cases._scenario import Scenario, Step
-from design.simulation.cases._timeline import Traces, loads_past_limits
-from design.simulation.judging._judge import Judge
-from design.simulation.judging._metrics import (
-    error_integral,
-)
-from design.simulation.judging._status import SETTLED
-from design.simulation.records._execution import Divergence, Record, execute
-from design.simulation.records._runaway import with_runaway
-from mimo._base._display import Printable, Table, with_unit
-from mimo._base._errors import MultiloopError
-from mimo._base._types import FloatArray, Named, frozen
-from mimo._model._export import control_names
+from design.simulation.cases import Case, Scenario, Step, Traces, loads_past_limits
+from design.simulation.judging import SETTLED, Judge, error_integral
+from design.simulation.records import Divergence, Record, execute, with_runaway
+from mimo import MultiloopError
+from mimo._base import FloatArray, Named, Printable, Table, frozen, with_unit
+from mimo._model import control_names
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

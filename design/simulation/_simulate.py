@@ -9,20 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from design._runtime._compile import kernel
-from design.controllers._linear import LinearController
-from design.controllers.base._controller import Controller, Law, Sample, Setup
+from design._runtime import kernel
+from design.controllers import Controller, Law, LinearController, Sample, Setup
 from design.simulation._run import Run
-from design.simulation.cases._case import Case
-from design.simulation.cases._scenario import Scenario
-from design.simulation.cases._timeline import check_scenario
-from design.simulation.records._execution import execute
-from design.simulation.records._runaway import with_runaway
-from mimo import Fit, TransferMatrix
-from mimo._base._errors import MultiloopError, MultiloopWarning, quoted
-from mimo._base._types import FloatArray
+from design.simulation.cases import Case, Scenario, check_scenario
+from design.simulation.records import execute, with_runaway
+from mimo import Fit, MultiloopError, MultiloopWarning, TransferMatrix
+from mimo._base import FloatArray, quoted
 from plants import LinearPlant, OperatingPoint, Plant
-from plants._description._control import is_nonlinear_system
+from plants._description import is_nonlinear_system
 
 Start = OperatingPoint | Mapping[str, float] | None
 _MATRIX_FORMS = (TransferMatrix, str, list, tuple, np.ndarray, Real)

@@ -1,1 +1,18 @@
 """Study files: reading, checking and running them."""
+
+from design.study._from_fit import refuse_to_overwrite, write_study
+from design.study._results import MOST_FOR_INTEGRITY
+from design.study._source import bundled_names, bundled_text
+from design.study._study import Study, StudyResult, as_result, load_study
+
+__all__ = [
+    "MOST_FOR_INTEGRITY",
+    "Study",
+    "StudyResult",
+    "as_result",
+    "bundled_names",
+    "bundled_text",
+    "load_study",
+    "refuse_to_overwrite",
+    "write_study",
+]

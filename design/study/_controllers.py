@@ -7,14 +7,8 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-from design.controllers._flat_out import FlatOut
-from design.controllers.fuzzy._fuzzy import Fuzzy
-from design.controllers.linearizing._linearizing import Linearizing, gmc
-from design.controllers.mpc._mpc import MPC
-from design.controllers.pid._decoupler import decoupler
-from design.controllers.pid._pid import PID
-from design.controllers.pid._scheduled import Scheduled
-from design.search._learn import learn
+from design.controllers import MPC, PID, FlatOut, Fuzzy, Linearizing, Scheduled, decoupler, gmc
+from design.search import learn
 from design.study._schema import (
     NAMES,
     NUMBER,
@@ -30,14 +24,10 @@ from design.study._schema import (
     required,
 )
 from design.study._site import Site
-from design.tuning.optimization._optimal import optimal
-from design.tuning.rules._blt import blt
-from design.tuning.rules._result import Tuning
-from design.tuning.rules._simc import simc
-from design.tuning.rules._ziegler_nichols import ziegler_nichols
-from mimo._base._checks import choice
-from mimo._base._errors import MultiloopError, Problems
-from mimo._interaction._relative_gain import pair_positions, paired
+from design.tuning import Tuning, blt, optimal, simc, ziegler_nichols
+from mimo import MultiloopError
+from mimo._base import Problems, choice
+from mimo._interaction import pair_positions, paired
 from plants import Plant
 
 

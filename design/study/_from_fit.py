@@ -13,15 +13,11 @@ from typing import Any
 import numpy as np
 
 import mimo
-from design._runtime._files import write_files
+from design._runtime import write_files
 from design.study._reader import FORMAT
-from design.tuning.optimization._optimal import optimal
-from design.tuning.rules._blt import blt
-from design.tuning.rules._result import Tuning
-from design.tuning.rules._simc import simc
+from design.tuning import Tuning, blt, optimal, simc
 from mimo import Element, Fit, MultiloopError
-from mimo._base._advice import advising, option
-from mimo._base._display import printable
+from mimo._base import advising, option, printable
 
 
 def write_study(fit: Fit, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:

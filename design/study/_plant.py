@@ -8,9 +8,10 @@ from typing import Any
 import mimo
 import plants
 from design.study._schema import MATRIX, NAMES, TABLE, TEXT, Kind, read_keys, required
-from mimo._base._errors import MultiloopError, Problems, quoted
+from mimo import MultiloopError
+from mimo._base import Problems, quoted
 from plants import LinearPlant, OperatingPoint, Plant
-from plants._steady._trim import named_values
+from plants._steady import named_values
 
 _FITTINGS = dict.fromkeys(("limits", "sensors", "actuators"), TABLE)
 _NONLINEAR = dict.fromkeys(("parameters", "guess", "bounds"), TABLE)

@@ -7,10 +7,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from design.controllers.pid._faceplate import Faceplate
-from design.controllers.pid._pid import PID
-from design.simulation.cases._scenario import Scenario, Step
-from design.simulation.cases._timeline import check_scenario, step_problem
+from design.controllers import PID, Faceplate
+from design.simulation import Scenario, Step, check_scenario, step_problem
 from design.study._controllers import FACEPLATE, RECIPES
 from design.study._plant import declared_names, read_plant, read_points
 from design.study._schema import (
@@ -29,14 +27,19 @@ from design.study._schema import (
 )
 from design.study._site import Site
 from design.study._tune import read_tune
-from design.verification._plan import Plan, Trial, misnamed
-from design.verification._requirement import Requirement
-from design.verification._uncertainty import Uncertainty
-from design.verification._variation import Variation
-from design.verification._verify import NO_UNCERTAINTY, only_point
-from mimo._base._checks import choice, positions
-from mimo._base._errors import MultiloopError, Problems, nearest
-from mimo._interaction._relative_gain import pair_positions
+from design.verification import (
+    NO_UNCERTAINTY,
+    Plan,
+    Requirement,
+    Trial,
+    Uncertainty,
+    Variation,
+    misnamed,
+    only_point,
+)
+from mimo import MultiloopError
+from mimo._base import Problems, choice, nearest, positions
+from mimo._interaction import pair_positions
 
 FORMAT = 1
 _TOP = {

@@ -9,21 +9,13 @@ from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 import mimo
-from design._runtime._files import strict
-from design.controllers.fuzzy._fuzzy import Fuzzy
-from design.controllers.pid._pid import PID
-from design.controllers.pid._scheduled import Scheduled
-from design.search._evolve import Evolution
-from design.search._learn import Learning
-from design.simulation._run import Run
-from design.simulation._simulate import as_controller
+from design._runtime import strict
+from design.controllers import PID, Fuzzy, Scheduled
+from design.search import Evolution, Learning
+from design.simulation import Run, as_controller
 from design.study._reader import FORMAT
-from design.tuning.optimization._optimum import Optimum
-from design.tuning.rules._result import Tuning
-from design.tuning.rules._task import Task
-from design.verification._assessment import Assessment
-from design.verification._requirement import Check
-from design.verification._sweep import Sweep
+from design.tuning import Optimum, Task, Tuning
+from design.verification import Assessment, Check, Sweep
 from mimo import MultiloopError, TransferMatrix
 from plants import OperatingPoint
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
-from mimo._base._errors import Problems, nearest, quoted, unknown
+from mimo._base import Problems, nearest, quoted, unknown
 
 
 @dataclass(frozen=True)

@@ -9,13 +9,13 @@ from typing import Any
 
 import mimo
 import plants
-from design.controllers.pid._faceplate import Faceplate
-from design.simulation.cases._scenario import Scenario
+from design.controllers import Faceplate
+from design.simulation import Scenario
 from mimo import TransferMatrix
-from mimo._base._checks import choice
-from mimo._model._names import aligned
+from mimo._base import choice
+from mimo._model import aligned
 from plants import LinearPlant, OperatingPoint, Plant
-from plants._library._matrices import MATRICES
+from plants._library import MATRICES
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,8 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from mimo._base._errors import MultiloopError, nearest, unknown
-from mimo._base._text_file import decode, read_bytes
+from mimo import MultiloopError
+from mimo._base import decode, nearest, read_bytes, unknown
 
 _BUNDLED = Path(__file__).parent / "bundled"
 _MEGABYTES = 5

@@ -9,27 +9,18 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-from design.controllers.pid._faceplate import Faceplate, SettingsSheet
-from design.controllers.pid._pid import PID
-from design.simulation._simulate import as_controller
+from design.controllers import PID, Faceplate, SettingsSheet
+from design.simulation import as_controller
 from design.study._reader import StudyReader
 from design.study._results import loop_pairing, results_of
 from design.study._source import locate, read_toml
-from design.tuning.rules._result import Tuning
-from design.verification._plan import Trial
-from design.verification._requirement import Requirement
-from design.verification._uncertainty import Uncertainty
-from design.verification._variation import Variation
-from design.verification._verify import Verification, verify
+from design.tuning import Tuning
+from design.verification import Requirement, Trial, Uncertainty, Variation, Verification, verify
 from mimo import MultiloopError, MultiloopWarning, poles_and_zeros
-from mimo._base._advice import advising
-from mimo._base._checks import whole
-from mimo._base._display import Printable, Table
-from mimo._base._errors import quoted
-from mimo._base._types import Named
-from mimo._interaction._pairing import objections_to
+from mimo._base import Named, Printable, Table, advising, quoted, whole
+from mimo._interaction import objections_to
 from plants import LinearPlant, OperatingPoint, Plant
-from plants._steady._trim import listed
+from plants._steady import listed
 
 
 @dataclass(frozen=True, eq=False, repr=False)

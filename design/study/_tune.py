@@ -6,11 +6,10 @@ from collections.abc import Callable, Mapping
 from dataclasses import fields
 from typing import Any
 
-from design.search._evolve import METHODS, evolve
+from design.search import METHODS, evolve
 from design.study._schema import NUMBER, TABLE, TEXT, WHOLE, read_keys, required
 from design.study._site import Site
-from mimo._base._checks import choice
-from mimo._base._errors import Problems
+from mimo._base import Problems, choice
 
 _KEYS = {"scenario": required(TEXT), "bounds": required(TABLE), "objective": TEXT, "weights": TABLE}
 _KEYS |= {"method": TEXT, "passes": WHOLE, "seed": WHOLE}

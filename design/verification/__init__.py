@@ -1,1 +1,25 @@
 """Requirements, and the verdict on a set of designs and runs."""
+
+from design.verification._assessment import Assessment
+from design.verification._plan import Plan, Trial, misnamed
+from design.verification._requirement import Check, Requirement
+from design.verification._sweep import Sweep
+from design.verification._uncertainty import Uncertainty
+from design.verification._variation import Variation
+from design.verification._verify import NO_UNCERTAINTY, Verification, only_point, verify
+
+__all__ = [
+    "NO_UNCERTAINTY",
+    "Assessment",
+    "Check",
+    "Plan",
+    "Requirement",
+    "Sweep",
+    "Trial",
+    "Uncertainty",
+    "Variation",
+    "Verification",
+    "misnamed",
+    "only_point",
+    "verify",
+]

@@ -9,11 +9,10 @@ from functools import cached_property
 from typing import Any
 
 import mimo
-from design.controllers.base._as_run import UsersOwn, as_run
-from design.controllers.pid._scheduled import Scheduled
+from design.controllers import Scheduled, UsersOwn, as_run
 from design.verification._requirement import LOOP_METRICS
 from mimo import DiskMargin, Integrity, LogModulus, LoopMargins, TransferMatrix
-from mimo._base._display import Printable, with_unit
+from mimo._base import Printable, with_unit
 from plants import LinearPlant, OperatingPoint, Plant
 
 

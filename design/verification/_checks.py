@@ -5,11 +5,11 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
-from design.simulation._run import Run
+from design.simulation import Run
 from design.verification._assessment import Assessment
 from design.verification._plan import Subject
 from design.verification._requirement import Check, within
-from mimo._base._display import cell
+from mimo._base import cell
 
 
 def check_run(subject: Subject, run: Run) -> Check:

@@ -7,16 +7,15 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from design.simulation._run import Run
-from design.simulation.judging._status import OSCILLATING, SETTLED, UNSETTLED
-from design.tuning.optimization._optimum import Optimum, is_integrity_note
+from design.simulation import OSCILLATING, SETTLED, UNSETTLED, Run
+from design.tuning import Optimum, is_integrity_note
 from design.verification._assessment import Assessment
 from design.verification._plan import Plan
 from design.verification._requirement import Check
 from design.verification._samples import NO_RUN
 from design.verification._sweep import Sweep
-from mimo._base._display import counted, with_unit
-from mimo._stability._nyquist import JUMPY
+from mimo._base import counted, with_unit
+from mimo._stability import JUMPY
 
 # The share of the disk margin that sampling may take without a warning.
 _SAMPLING_LOSS = 0.1

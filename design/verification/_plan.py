@@ -6,11 +6,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from design.controllers.pid._scheduled import Scheduled
-from design.simulation._simulate import as_controller
-from design.simulation.cases._scenario import Scenario
+from design.controllers import Scheduled
+from design.simulation import Scenario, as_controller
 from design.verification._requirement import INPUT_METRICS, LOOP_METRICS, OUTPUT_METRICS, Requirement
-from mimo._base._errors import Problems, unknown
+from mimo._base import Problems, unknown
 from plants import LinearPlant, OperatingPoint, Plant
 
 

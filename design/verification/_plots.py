@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from design.simulation._plots import signal_axes, thinned
-from mimo._base._drawing import COLOURS, legend
+from design.simulation import signal_axes, thinned
+from mimo._base import COLOURS, legend
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -5,12 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 
-from design.simulation.judging._metrics import InputMetrics, OutputMetrics
-from design.simulation.judging._status import STATUSES
-from mimo._base._checks import choice, number, positive, table
-from mimo._base._display import cell
-from mimo._base._errors import Problems, quoted, unknown
-from mimo._base._types import Named
+from design.simulation import STATUSES, InputMetrics, OutputMetrics
+from mimo._base import Named, Problems, cell, choice, number, positive, quoted, table, unknown
 
 OUTPUT_METRICS = tuple(each.name for each in fields(OutputMetrics))
 INPUT_METRICS = tuple(each.name for each in fields(InputMetrics))

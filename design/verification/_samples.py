@@ -9,17 +9,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from design.simulation._run import Run
-from design.simulation._simulate import run_case
-from design.simulation.cases._case import Case
-from design.simulation.judging._status import SETTLED
+from design.simulation import SETTLED, Case, Run, run_case
 from design.verification._assessment import Assessment, assessment_of
 from design.verification._checks import check_design, check_run
 from design.verification._plan import Plan, Subject
 from design.verification._requirement import Check
 from design.verification._variation import Variation
 from mimo import MultiloopError
-from mimo._base._types import BoolArray, FloatArray
+from mimo._base import BoolArray, FloatArray
 from plants import LinearPlant, OperatingPoint, Plant
 
 BINS = 600

@@ -10,17 +10,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from design._runtime._workers import mapper, progress_bar
-from design.simulation._run import Run
+from design._runtime import mapper, progress_bar
+from design.simulation import Run
 from design.verification._plan import Plan
 from design.verification._requirement import Check
 from design.verification._samples import NO_RUN, Group, SampleJob, Tally, bin_starts
 from design.verification._variation import Variation
-from mimo._base._checks import whole
-from mimo._base._display import Printable, Table
-from mimo._base._errors import MultiloopError
-from mimo._base._types import BoolArray, FloatArray, Named, frozen
-from plants._steady._trim import listed
+from mimo import MultiloopError
+from mimo._base import BoolArray, FloatArray, Named, Printable, Table, frozen, whole
+from plants._steady import listed
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -6,10 +6,8 @@ from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
-from mimo._base._advice import worded
-from mimo._base._checks import choice, positive, table, whole
-from mimo._base._errors import MultiloopError, Problems
-from mimo._base._types import Named
+from mimo import MultiloopError
+from mimo._base import Named, Problems, choice, positive, table, whole, worded
 
 
 @dataclass(frozen=True)

@@ -12,12 +12,10 @@ import numpy as np
 
 from design.verification._uncertainty import Uncertainty, fraction_of
 from design.verification._varied_matrix import KINDS, VariedMatrix
-from mimo._base._checks import interval
-from mimo._base._errors import MultiloopError, Problems, quoted, unknown
-from mimo._base._types import FloatArray
+from mimo import MultiloopError
+from mimo._base import FloatArray, Problems, interval, quoted, unknown
 from plants import LinearPlant, OperatingPoint, Plant
-from plants._steady._carried import set_by
-from plants._steady._trim import nearby_point
+from plants._steady import nearby_point, set_by
 
 _MOST_CORNERS = 12
 Ranges = dict[str, tuple[float, float]]

@@ -9,14 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from design.verification._uncertainty import fraction_of
-from mimo import TransferMatrix
-from mimo._base._checks import real_array
-from mimo._base._errors import MultiloopError, Problems
-from mimo._base._types import FloatArray
-from mimo._dynamics._dynamics import Dynamics
-from mimo._dynamics._factoring import simplified
-from mimo._dynamics._parts import Part, Term
-from mimo._dynamics._poles import lasting_poles
+from mimo import MultiloopError, TransferMatrix
+from mimo._base import FloatArray, Problems, real_array
+from mimo._dynamics import Dynamics, Part, Term, lasting_poles, simplified
 
 KINDS = GAIN, LAG, DELAY = ("gain", "lag", "delay")
 _SHORTEST_LAG = 1e-6

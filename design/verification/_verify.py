@@ -8,12 +8,18 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from design.simulation._run import Run
-from design.simulation._simulate import Start, as_controller, as_plant, run_case, start_point
-from design.simulation.cases._case import Case
-from design.simulation.cases._scenario import Scenario
-from design.simulation.cases._timeline import check_scenario
-from design.tuning.optimization._optimum import Optimum
+from design.simulation import (
+    Case,
+    Run,
+    Scenario,
+    Start,
+    as_controller,
+    as_plant,
+    check_scenario,
+    run_case,
+    start_point,
+)
+from design.tuning import Optimum
 from design.verification._assessment import Assessment, assessment_of
 from design.verification._checks import check_design, check_run, with_sampled_figures
 from design.verification._flags import design_flags, run_flags, sweep_flags, unchecked_flags
@@ -22,11 +28,8 @@ from design.verification._requirement import Check, Requirement
 from design.verification._sweep import Sweep, swept
 from design.verification._uncertainty import Uncertainty
 from design.verification._variation import Variation
-from mimo import TransferMatrix
-from mimo._base._checks import choice, positions, table
-from mimo._base._display import Printable, Table, counted
-from mimo._base._errors import MultiloopError, Problems, quoted, unknown
-from mimo._base._types import Named
+from mimo import MultiloopError, TransferMatrix
+from mimo._base import Named, Printable, Problems, Table, choice, counted, positions, quoted, table, unknown
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -101,7 +104,7 @@ class Verification(Printable):
 
     def plot(self, scenario: str | None = None) -> Figure:
         """The runs of one scenario, by default the first, over each other."""
-        from design.simulation._plots import runs_figure
+        from design.simulation import runs_figure
 
         name = choice("scenario", scenario or next(iter(self._plan.trials), None), self._plan.trials)
         return runs_figure({controller: run for (controller, s), run in self.runs.items() if s == name})

@@ -9,9 +9,7 @@ from itertools import chain
 
 import numpy as np
 
-from mimo._base._advice import option
-from mimo._base._errors import MultiloopError
-from mimo._base._types import FloatArray
+from mimo._base import FloatArray, MultiloopError, option
 
 NUMBER = re.compile(r"[-+]?(?:\d{1,3}(?:[ .,'’]\d{3})+|\d+|(?=[.,]\d))(?:[.,]\d*)?(?:[eE][-+]?\d+)?")
 CLOCK = re.compile(r"(?<![\d:])(\d+):(\d\d)(?::(\d\d(?:[.,]\d+)?))?(?:\s*([ap])\.?m\b\.?)?", re.IGNORECASE)

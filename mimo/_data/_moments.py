@@ -10,9 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from mimo._base._advice import option
-from mimo._base._errors import MultiloopError
-from mimo._base._types import FloatArray
+from mimo._base import FloatArray, MultiloopError, option
 from mimo._data._cells import CLOCK, DATE, plain_moment
 
 _OFFSET = re.compile(r"(?:UTC|GMT)?\s*([-+])(\d\d?):?(\d\d)?")

@@ -4,10 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from mimo._base._advice import option
-from mimo._base._display import counted
-from mimo._base._errors import MultiloopError
-from mimo._base._types import FloatArray
+from mimo._base import FloatArray, MultiloopError, counted, option
 from mimo._data._table import DataTable
 
 

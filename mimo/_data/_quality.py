@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mimo._base._types import BoolArray
+from mimo._base import BoolArray
 from mimo._data._cells import NUMBER, is_missing
 from mimo._data._table import DataTable
 

@@ -8,11 +8,20 @@ from typing import Any
 
 import numpy as np
 
-from mimo._base._advice import option
-from mimo._base._checks import check_size, choice, interval, positive, signal_names
-from mimo._base._display import counted
-from mimo._base._errors import MultiloopError, Problems
-from mimo._base._types import FloatArray, Named, frozen
+from mimo._base import (
+    FloatArray,
+    MultiloopError,
+    Named,
+    Problems,
+    check_size,
+    choice,
+    counted,
+    frozen,
+    interval,
+    option,
+    positive,
+    signal_names,
+)
 from mimo._data._cells import decimal_mark, is_missing, is_value, numbers
 from mimo._data._order import merged, newest_first
 from mimo._data._quality import bad_rows, quality_columns

@@ -11,9 +11,7 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
-from mimo._base._advice import option
-from mimo._base._errors import MultiloopError, unknown
-from mimo._base._text_file import decode, read_bytes
+from mimo._base import MultiloopError, decode, option, read_bytes, unknown
 from mimo._data._cells import cleaned, is_missing, is_value
 
 MEGABYTES = 500

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from mimo._base._errors import MultiloopError, quoted, unknown
+from mimo._base import MultiloopError, quoted, unknown
 from mimo._data._cells import NUMBER, cleaned, is_missing, is_moment, is_value
 from mimo._data._rows import Rows, as_cell, read_rows
 

@@ -8,10 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from mimo._base._advice import option
-from mimo._base._errors import MultiloopError
-from mimo._base._types import FloatArray
-from mimo._base._units import SECONDS, seconds_in, time_unit_of
+from mimo._base import SECONDS, FloatArray, MultiloopError, option, seconds_in, time_unit_of
 from mimo._data._cells import CLOCK, DATE, is_moment, numbers, unit_in_cells
 from mimo._data._moments import seconds
 from mimo._data._table import UNIT, DataTable

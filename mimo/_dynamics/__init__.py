@@ -1,1 +1,62 @@
 """The mathematics inside a model, without names or units: its parts, poles, realizations and sampled forms."""
+
+from mimo._dynamics._dynamics import AXIS_GAP, Dynamics, constant, frequency_grid, undamped
+from mimo._dynamics._eigenvalues import eigenvalues
+from mimo._dynamics._factoring import element_text, factored, simplified
+from mimo._dynamics._held import Held
+from mimo._dynamics._measured import NO_STEADY_STATE, Measured
+from mimo._dynamics._parts import IMPROPER, Block, Part, Term, reached
+from mimo._dynamics._pole_by_pole import pole_by_pole
+from mimo._dynamics._poles import (
+    growing,
+    lasting_poles,
+    low_frequency,
+    not_decaying,
+    residence_times,
+    steady_state_gain,
+)
+from mimo._dynamics._polynomials import cleaned_quotients
+from mimo._dynamics._rational import OUT_OF_RANGE, Rational, add, cancel
+from mimo._dynamics._realization import System, approximated, minimal, normalized, realized, split_delays
+from mimo._dynamics._sampled import Feed, sample, split_delay
+
+__all__ = [
+    "AXIS_GAP",
+    "IMPROPER",
+    "NO_STEADY_STATE",
+    "OUT_OF_RANGE",
+    "Block",
+    "Dynamics",
+    "Feed",
+    "Held",
+    "Measured",
+    "Part",
+    "Rational",
+    "System",
+    "Term",
+    "add",
+    "approximated",
+    "cancel",
+    "cleaned_quotients",
+    "constant",
+    "eigenvalues",
+    "element_text",
+    "factored",
+    "frequency_grid",
+    "growing",
+    "lasting_poles",
+    "low_frequency",
+    "minimal",
+    "normalized",
+    "not_decaying",
+    "pole_by_pole",
+    "reached",
+    "realized",
+    "residence_times",
+    "sample",
+    "simplified",
+    "split_delay",
+    "split_delays",
+    "steady_state_gain",
+    "undamped",
+]

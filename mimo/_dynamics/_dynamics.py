@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from mimo._base._types import ComplexArray, FloatArray
+from mimo._base import ComplexArray, FloatArray
 from mimo._dynamics._measured import Measured
 from mimo._dynamics._parts import Block, Part, Term, product
 from mimo._dynamics._rational import Rational

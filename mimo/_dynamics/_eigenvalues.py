@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from mimo._base._linalg import balancing, rank
-from mimo._base._types import BoolArray, ComplexArray, FloatArray, IntArray
+from mimo._base import BoolArray, ComplexArray, FloatArray, IntArray, balancing, rank
 from mimo._dynamics._rounded_roots import by_size, count_at_origin
 
 # What a change of basis leaves of a zero, as a share of the matrix's size.

@@ -13,9 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mimo._base._errors import MultiloopError
-from mimo._base._linalg import held_input
-from mimo._base._types import ComplexArray, FloatArray
+from mimo._base import ComplexArray, FloatArray, MultiloopError, held_input
 from mimo._dynamics._dynamics import Dynamics
 from mimo._dynamics._parts import IMPROPER, Block, Term, solved
 from mimo._dynamics._sampled import split_delay

@@ -9,8 +9,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from mimo._base._errors import MultiloopError
-from mimo._base._types import BoolArray, ComplexArray, FloatArray
+from mimo._base import BoolArray, ComplexArray, FloatArray, MultiloopError
 from mimo._dynamics._parts import Block
 
 NO_STEADY_STATE = "the frequency-response data do not reach down to steady state"

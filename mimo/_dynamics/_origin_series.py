@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mimo._base._types import ComplexArray, FloatArray, IntArray
+from mimo._base import ComplexArray, FloatArray, IntArray
 
 # The circle lies at this share of the distance to the nearest other pole, so that _TERMS terms suffice.
 RADIUS_SHARE = 0.3

@@ -9,9 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from mimo._base._errors import MultiloopError
-from mimo._base._linalg import balancing
-from mimo._base._types import BoolArray, ComplexArray, FloatArray
+from mimo._base import BoolArray, ComplexArray, FloatArray, MultiloopError, balancing
 from mimo._dynamics._eigenvalues import eigenvalues
 from mimo._dynamics._origin_series import OriginSeries, origin_series
 from mimo._dynamics._rational import Rational

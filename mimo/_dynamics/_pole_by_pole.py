@@ -10,7 +10,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mimo._base._types import ComplexArray, FloatArray
+from mimo._base import ComplexArray, FloatArray
 from mimo._dynamics._dynamics import Dynamics
 from mimo._dynamics._poles import circle_radius, laurent
 from mimo._dynamics._realization import System

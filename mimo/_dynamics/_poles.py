@@ -4,9 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from mimo._base._errors import MultiloopError
-from mimo._base._linalg import rank
-from mimo._base._types import BoolArray, ComplexArray, FloatArray, IntArray
+from mimo._base import BoolArray, ComplexArray, FloatArray, IntArray, MultiloopError, rank
 from mimo._dynamics._dynamics import AXIS_GAP, Dynamics
 from mimo._dynamics._measured import NO_STEADY_STATE
 from mimo._dynamics._origin_series import NEGLIGIBLE, RADIUS_SHARE, clear_distance

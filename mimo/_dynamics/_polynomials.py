@@ -11,8 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mimo._base._linalg import equilibrated
-from mimo._base._types import ComplexArray, FloatArray
+from mimo._base import ComplexArray, FloatArray, equilibrated
 from mimo._dynamics._rational import Rational, Roots, cancel
 from mimo._dynamics._rounded_roots import by_size, count_at_origin, reunited
 

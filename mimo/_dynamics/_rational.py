@@ -10,9 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mimo._base._checks import MAX_POWER
-from mimo._base._errors import MultiloopError
-from mimo._base._types import ComplexArray, FloatArray
+from mimo._base import MAX_POWER, ComplexArray, FloatArray, MultiloopError
 
 Roots = tuple[complex, ...]
 OUT_OF_RANGE = "A coefficient is too large or too small for floating point. Change the units."

@@ -6,8 +6,7 @@ import math
 
 import numpy as np
 
-from mimo._base._linalg import balancing, equilibrate
-from mimo._base._types import FloatArray
+from mimo._base import FloatArray, balancing, equilibrate
 from mimo._dynamics._dynamics import Dynamics
 from mimo._dynamics._parts import Block, Part, Term
 from mimo._dynamics._rational import Rational

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from mimo._base._types import ComplexArray
+from mimo._base import ComplexArray
 
 _SPLIT = 1e-10
 

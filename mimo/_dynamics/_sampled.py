@@ -9,9 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mimo._base._errors import MultiloopError
-from mimo._base._linalg import equilibrate, held_input
-from mimo._base._types import FloatArray, IntArray
+from mimo._base import FloatArray, IntArray, MultiloopError, equilibrate, held_input
 from mimo._dynamics._dynamics import Dynamics
 from mimo._dynamics._eigenvalues import eigenvalues
 from mimo._dynamics._parts import Block

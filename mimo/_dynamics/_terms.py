@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mimo._base._types import ComplexArray, FloatArray
+from mimo._base import ComplexArray, FloatArray
 from mimo._dynamics._parts import Term
 
 

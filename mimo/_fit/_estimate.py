@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mimo._base._types import FloatArray
+from mimo._base import FloatArray
 from mimo._fit._noise import Doubt, doubt
 from mimo._fit._output import OutputModel, Solution, best_fits
 

@@ -6,10 +6,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mimo._base._advice import worded
-from mimo._base._display import counted
-from mimo._base._types import FloatArray
-from mimo._data._record import Record
+from mimo._base import FloatArray, counted, worded
+from mimo._data import Record
 
 
 def input_spikes(record: Record) -> Iterator[str]:

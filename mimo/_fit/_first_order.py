@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mimo._base._types import FloatArray
+from mimo._base import FloatArray
 
 
 class FirstOrder(NamedTuple):

@@ -8,20 +8,28 @@ from typing import Any
 
 import numpy as np
 
-from mimo._base._advice import option
-from mimo._base._checks import number, positive, table, whole
-from mimo._base._errors import MultiloopError, Problems, quoted, unknown
-from mimo._base._types import FloatArray, Named, frozen
-from mimo._data._record import Column, Record, read_record
-from mimo._dynamics._dynamics import Dynamics
-from mimo._dynamics._parts import Term
-from mimo._dynamics._rational import Rational
+from mimo._base import (
+    FloatArray,
+    MultiloopError,
+    Named,
+    Problems,
+    frozen,
+    number,
+    option,
+    positive,
+    quoted,
+    table,
+    unknown,
+    whole,
+)
+from mimo._data import Column, Record, read_record
+from mimo._dynamics import Dynamics, Rational, Term
 from mimo._fit._estimate import ZERO, Element, estimate
 from mimo._fit._output import OutputModel
 from mimo._fit._responses import HeldInput
 from mimo._fit._result import Fit
 from mimo._fit._warnings import warnings_of
-from mimo._model._matrix import TransferMatrix
+from mimo._model import TransferMatrix
 
 
 def fit(

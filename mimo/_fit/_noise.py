@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mimo._base._types import FloatArray
+from mimo._base import FloatArray
 
 
 @dataclass(frozen=True)

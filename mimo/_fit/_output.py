@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from mimo._base._types import FloatArray
+from mimo._base import FloatArray
 from mimo._fit._responses import HeldInput
 
 _COARSE = 1200

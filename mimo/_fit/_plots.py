@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mimo._base._drawing import COLOURS, GREY, literal, new_figure, style, time_label
+from mimo._base import COLOURS, GREY, literal, new_figure, style, time_label
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

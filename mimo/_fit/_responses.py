@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mimo._base._types import FloatArray, IntArray
+from mimo._base import FloatArray, IntArray
 
 
 class HeldInput:

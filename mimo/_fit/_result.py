@@ -8,16 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mimo._base._advice import option
-from mimo._base._display import Printable, Table, in_unit
-from mimo._base._errors import MultiloopError
-from mimo._base._types import FloatArray, Named, frozen
-from mimo._data._record import Record, read_record
+from mimo._base import FloatArray, MultiloopError, Named, Printable, Table, frozen, in_unit, option
+from mimo._data import Record, read_record
 from mimo._fit._estimate import Element
 from mimo._fit._output import signed_least_squares
 from mimo._fit._responses import HeldInput
-from mimo._interaction._relative_gain import relative_gains
-from mimo._model._matrix import TransferMatrix
+from mimo._interaction import relative_gains
+from mimo._model import TransferMatrix
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

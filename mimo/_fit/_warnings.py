@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mimo._base._advice import option
-from mimo._base._display import with_unit
+from mimo._base import option, with_unit
 from mimo._fit._estimate import ZERO, Element, Estimate
 from mimo._fit._faults import input_spikes, sensor_faults
 from mimo._fit._responses import HeldInput

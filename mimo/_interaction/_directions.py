@@ -9,13 +9,22 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mimo._base._display import Printable, Table, cell, frequency_unit, matrix_table
-from mimo._base._errors import MultiloopError
-from mimo._base._linalg import equilibrated, inverses
-from mimo._base._types import ComplexArray, FloatArray, frozen
+from mimo._base import (
+    ComplexArray,
+    FloatArray,
+    MultiloopError,
+    Printable,
+    Table,
+    cell,
+    equilibrated,
+    frequency_unit,
+    frozen,
+    inverses,
+    matrix_table,
+)
 from mimo._interaction._pairing import recommend_pairing
 from mimo._interaction._relative_gain import at_frequency, is_regular, paired, rga
-from mimo._model._build import as_model
+from mimo._model import as_model
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

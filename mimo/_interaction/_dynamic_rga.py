@@ -9,13 +9,19 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mimo._base._display import Printable, Table, frequency_unit, matrix_table
-from mimo._base._errors import MultiloopError
-from mimo._base._types import ComplexArray, FloatArray, frozen
-from mimo._dynamics._poles import residence_times
+from mimo._base import (
+    ComplexArray,
+    FloatArray,
+    MultiloopError,
+    Printable,
+    Table,
+    frequency_unit,
+    frozen,
+    matrix_table,
+)
+from mimo._dynamics import residence_times
 from mimo._interaction._relative_gain import at_frequency, pair_positions, relative_gains
-from mimo._model._build import as_model
-from mimo._model._matrix import TransferMatrix
+from mimo._model import TransferMatrix, as_model
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -12,10 +12,17 @@ from typing import Any
 
 import numpy as np
 
-from mimo._base._display import Printable, Table, frequency_unit
-from mimo._base._errors import MultiloopError, MultiloopWarning
-from mimo._base._types import FloatArray, Named, frozen
-from mimo._dynamics._poles import growing, lasting_poles
+from mimo._base import (
+    FloatArray,
+    MultiloopError,
+    MultiloopWarning,
+    Named,
+    Printable,
+    Table,
+    frequency_unit,
+    frozen,
+)
+from mimo._dynamics import growing, lasting_poles
 from mimo._interaction._dynamic_rga import rnga
 from mimo._interaction._relative_gain import (
     at_frequency,
@@ -25,8 +32,7 @@ from mimo._interaction._relative_gain import (
     paired,
     relative_gains,
 )
-from mimo._model._build import as_model
-from mimo._model._matrix import TransferMatrix
+from mimo._model import TransferMatrix, as_model
 
 _LISTED = 24
 _EXAMINED = 120

@@ -6,15 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mimo._base._drawing import (
-    GREY,
-    colour,
-    element_axes,
-    frequency_label,
-    legend,
-    literal,
-    panels,
-)
+from mimo._base import GREY, colour, element_axes, frequency_label, legend, literal, panels
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -7,13 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from mimo._base._checks import positions, positive, table
-from mimo._base._errors import MultiloopError, Problems
-from mimo._base._linalg import equilibrated, rank
-from mimo._base._types import ComplexArray, FloatArray
-from mimo._dynamics._poles import low_frequency
-from mimo._model._build import as_model
-from mimo._model._matrix import TransferMatrix
+from mimo._base import (
+    ComplexArray,
+    FloatArray,
+    MultiloopError,
+    Problems,
+    equilibrated,
+    positions,
+    positive,
+    rank,
+    table,
+)
+from mimo._dynamics import low_frequency
+from mimo._model import TransferMatrix, as_model
 
 # A gain matrix this close to singular is so but for rounding, which a change of basis magnifies.
 _SINGULAR = 1e-11

@@ -7,15 +7,19 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mimo._base._display import Printable, frequency_unit, listed_roots
-from mimo._base._errors import MultiloopError
-from mimo._base._types import ComplexArray, frozen
-from mimo._dynamics._dynamics import constant
-from mimo._dynamics._eigenvalues import eigenvalues
-from mimo._dynamics._pole_by_pole import pole_by_pole
-from mimo._dynamics._poles import growing
-from mimo._dynamics._realization import System, minimal, normalized, realized, split_delays
-from mimo._model._build import as_model
+from mimo._base import ComplexArray, MultiloopError, Printable, frequency_unit, frozen, listed_roots
+from mimo._dynamics import (
+    System,
+    constant,
+    eigenvalues,
+    growing,
+    minimal,
+    normalized,
+    pole_by_pole,
+    realized,
+    split_delays,
+)
+from mimo._model import as_model
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

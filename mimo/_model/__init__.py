@@ -1,1 +1,24 @@
 """The transfer matrix: its forms, its responses, and the exchange with python-control."""
+
+from mimo._model._build import as_model, fopdt, state_space, tfm
+from mimo._model._export import control_names
+from mimo._model._matrix import TransferMatrix, common_time_unit
+from mimo._model._names import aligned, misspelling_of, unnamed
+from mimo._model._responses import FrequencyResponse, StepResponse, settling_span, step_values
+
+__all__ = [
+    "FrequencyResponse",
+    "StepResponse",
+    "TransferMatrix",
+    "aligned",
+    "as_model",
+    "common_time_unit",
+    "control_names",
+    "fopdt",
+    "misspelling_of",
+    "settling_span",
+    "state_space",
+    "step_values",
+    "tfm",
+    "unnamed",
+]

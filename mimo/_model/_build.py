@@ -10,17 +10,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mimo._base._checks import check_size, check_state_count, number, real_array, signal_names
-from mimo._base._display import counted
-from mimo._base._errors import MultiloopError, Problems, quoted
-from mimo._base._syntax import ExpressionError
-from mimo._base._types import FloatArray
-from mimo._dynamics._dynamics import Dynamics
-from mimo._dynamics._measured import Measured
-from mimo._dynamics._parts import Block, Part, Term
-from mimo._dynamics._polynomials import cleaned_quotients
-from mimo._dynamics._rational import Rational
-from mimo._dynamics._realization import split_delays
+from mimo._base import (
+    ExpressionError,
+    FloatArray,
+    MultiloopError,
+    Problems,
+    check_size,
+    check_state_count,
+    counted,
+    number,
+    quoted,
+    real_array,
+    signal_names,
+)
+from mimo._dynamics import Block, Dynamics, Measured, Part, Rational, Term, cleaned_quotients, split_delays
 from mimo._model._matrix import TransferMatrix, common_time_unit
 from mimo._model._names import aligned
 from mimo._model._reader import read_transfer_function

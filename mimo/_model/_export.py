@@ -8,11 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mimo._base._checks import whole
-from mimo._base._errors import MultiloopWarning
-from mimo._dynamics._eigenvalues import eigenvalues
-from mimo._dynamics._poles import not_decaying
-from mimo._dynamics._realization import approximated
+from mimo._base import MultiloopWarning, whole
+from mimo._dynamics import approximated, eigenvalues, not_decaying
 
 if TYPE_CHECKING:
     from mimo._model._matrix import TransferMatrix

@@ -11,13 +11,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mimo._base._checks import number, positions, signal_names
-from mimo._base._display import Printable, Table
-from mimo._base._errors import MultiloopError, quoted
-from mimo._base._types import ComplexArray, FloatArray
-from mimo._dynamics._dynamics import Dynamics
-from mimo._dynamics._factoring import element_text, simplified
-from mimo._dynamics._poles import lasting_poles, not_decaying, steady_state_gain
+from mimo._base import (
+    ComplexArray,
+    FloatArray,
+    MultiloopError,
+    Printable,
+    Table,
+    number,
+    positions,
+    quoted,
+    signal_names,
+)
+from mimo._dynamics import Dynamics, element_text, lasting_poles, not_decaying, simplified, steady_state_gain
 from mimo._model._names import aligned
 from mimo._model._responses import FrequencyResponse, StepResponse, frequency_response, step_response
 

@@ -6,7 +6,7 @@ import difflib
 import re
 from collections.abc import Sequence
 
-from mimo._base._errors import MultiloopError
+from mimo._base import MultiloopError
 
 # The names that this package and python-control give to signals that the user left unnamed.
 _DEFAULT = re.compile(r"[uyd](\d+|\[\d+\])")

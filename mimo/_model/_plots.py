@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mimo._base._drawing import COLOURS, element_axes, frequency_label, time_label
+from mimo._base import COLOURS, element_axes, frequency_label, time_label
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -6,10 +6,8 @@ import math
 import re
 from collections.abc import Iterable
 
-from mimo._base._checks import MAX_POWER
-from mimo._base._errors import MultiloopError, quoted
-from mimo._base._syntax import ExpressionError, Node, error_at, parse
-from mimo._dynamics._rational import OUT_OF_RANGE, Rational, add
+from mimo._base import MAX_POWER, ExpressionError, MultiloopError, Node, error_at, parse, quoted
+from mimo._dynamics import OUT_OF_RANGE, Rational, add
 
 # The sum of rational(s) · exp(−delay · s), keyed by delay.
 Delayed = dict[float, Rational]

@@ -8,14 +8,19 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mimo._base._checks import real_array
-from mimo._base._display import Printable, cell, frequency_unit, with_unit
-from mimo._base._errors import MultiloopError
-from mimo._base._linalg import held_input
-from mimo._base._types import ComplexArray, FloatArray, frozen
-from mimo._dynamics._dynamics import Dynamics, frequency_grid
-from mimo._dynamics._parts import Block
-from mimo._dynamics._poles import growing, not_decaying
+from mimo._base import (
+    ComplexArray,
+    FloatArray,
+    MultiloopError,
+    Printable,
+    cell,
+    frequency_unit,
+    frozen,
+    held_input,
+    real_array,
+    with_unit,
+)
+from mimo._dynamics import Block, Dynamics, frequency_grid, growing, not_decaying
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

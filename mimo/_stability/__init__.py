@@ -1,1 +1,42 @@
 """The closed loop: Nyquist stability, log modulus, margins, integrity and loci."""
+
+from mimo._stability._disk_margin import DiskMargin, disk_margin
+from mimo._stability._integrity import Integrity, integrity, manual_sets
+from mimo._stability._loci import CharacteristicLoci, NyquistArray, characteristic_loci, nyquist_array
+from mimo._stability._log_modulus import LogModulus, log_modulus, log_modulus_curve
+from mimo._stability._loop import Loop, NotEstablished
+from mimo._stability._margins import LoopMargins, Margins, loop_margins
+from mimo._stability._nyquist import JUMPY, Nyquist, nyquist
+from mimo._stability._nyquist_plots import evidence_figure
+from mimo._stability._sampled_loop import SampledLoop
+from mimo._stability._ultimate import UltimatePoint, ultimate_point
+from mimo._stability._wiring import connected, strongest_pairs
+
+__all__ = [
+    "JUMPY",
+    "CharacteristicLoci",
+    "DiskMargin",
+    "Integrity",
+    "LogModulus",
+    "Loop",
+    "LoopMargins",
+    "Margins",
+    "NotEstablished",
+    "Nyquist",
+    "NyquistArray",
+    "SampledLoop",
+    "UltimatePoint",
+    "characteristic_loci",
+    "connected",
+    "disk_margin",
+    "evidence_figure",
+    "integrity",
+    "log_modulus",
+    "log_modulus_curve",
+    "loop_margins",
+    "manual_sets",
+    "nyquist",
+    "nyquist_array",
+    "strongest_pairs",
+    "ultimate_point",
+]

@@ -7,9 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mimo._base._display import Printable, frequency_unit
-from mimo._base._linalg import balancing, inverses
-from mimo._base._types import ComplexArray, FloatArray
+from mimo._base import ComplexArray, FloatArray, Printable, balancing, frequency_unit, inverses
 from mimo._stability._loop import highest_peak
 from mimo._stability._nyquist import Nyquist, count_poles
 from mimo._stability._sampled_loop import loop_of

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mimo._base._display import Printable, Table, counted
-from mimo._interaction._relative_gain import pair_positions
+from mimo._base import Printable, Table, counted
+from mimo._interaction import pair_positions
 from mimo._stability._nyquist import count_poles
 from mimo._stability._sampled_loop import loop_of
 from mimo._stability._wiring import strongest_pairs

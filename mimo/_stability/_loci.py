@@ -7,11 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mimo._base._checks import choice
-from mimo._base._display import Printable, frequency_unit
-from mimo._base._errors import MultiloopError
-from mimo._base._types import ComplexArray, FloatArray, frozen
-from mimo._model._build import as_model
+from mimo._base import ComplexArray, FloatArray, MultiloopError, Printable, choice, frequency_unit, frozen
+from mimo._model import as_model
 from mimo._stability._loop import Loop
 from mimo._stability._nyquist import Nyquist, count_poles
 

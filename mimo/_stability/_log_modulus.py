@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mimo._base._display import Printable, frequency_unit
-from mimo._base._types import ComplexArray, FloatArray, frozen
+from mimo._base import ComplexArray, FloatArray, Printable, frequency_unit, frozen
 from mimo._stability._loop import highest_peak
 from mimo._stability._nyquist import Nyquist, count_poles
 from mimo._stability._sampled_loop import loop_of

@@ -9,14 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from mimo._base._errors import MultiloopError
-from mimo._base._linalg import inverses, radius_below
-from mimo._base._types import BoolArray, ComplexArray, FloatArray
-from mimo._dynamics._dynamics import AXIS_GAP, Dynamics, constant, frequency_grid, undamped
-from mimo._dynamics._measured import NO_STEADY_STATE
-from mimo._dynamics._parts import IMPROPER
-from mimo._model._build import as_model
-from mimo._model._matrix import common_time_unit
+from mimo._base import BoolArray, ComplexArray, FloatArray, MultiloopError, inverses, radius_below
+from mimo._dynamics import AXIS_GAP, IMPROPER, NO_STEADY_STATE, Dynamics, constant, frequency_grid, undamped
+from mimo._model import as_model, common_time_unit
 from mimo._stability._wiring import connected
 
 _FINEST = 1e-9

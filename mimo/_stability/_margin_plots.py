@@ -6,17 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mimo._base._drawing import (
-    GREY,
-    RED,
-    colour,
-    frequency_label,
-    legend,
-    literal,
-    new_figure,
-    panels,
-    style,
-)
+from mimo._base import GREY, RED, colour, frequency_label, legend, literal, new_figure, panels, style
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -8,9 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mimo._base._display import Printable, Table, in_unit
-from mimo._base._linalg import inverses
-from mimo._base._types import ComplexArray, FloatArray, Named, frozen
+from mimo._base import ComplexArray, FloatArray, Named, Printable, Table, frozen, in_unit, inverses
 from mimo._stability._loop import Loop, highest_peak
 from mimo._stability._nyquist import Nyquist, count_poles
 from mimo._stability._sampled_loop import loop_of

@@ -8,9 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mimo._base._display import Printable, counted, frequency_unit, with_unit
-from mimo._base._types import ComplexArray, FloatArray, frozen
-from mimo._dynamics._poles import growing
+from mimo._base import ComplexArray, FloatArray, Printable, counted, frequency_unit, frozen, with_unit
+from mimo._dynamics import growing
 from mimo._stability._loop import Loop, NotEstablished
 from mimo._stability._sampled_loop import loop_of
 from mimo._stability._stabilizing import stabilizing_factor
@@ -69,7 +68,7 @@ class Nyquist(Printable):
 
     def plot(self) -> Figure:
         """det(I + L) in the complex plane, with a compressed radius so that all of it shows."""
-        from mimo._base._drawing import new_figure
+        from mimo._base import new_figure
         from mimo._stability._nyquist_plots import draw_nyquist
 
         figure = new_figure(5.5, 5.5)

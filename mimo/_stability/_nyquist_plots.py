@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mimo._base._drawing import COLOURS, GREY, RED, colour, frequency_label, literal, new_figure, style
+from mimo._base import COLOURS, GREY, RED, colour, frequency_label, literal, new_figure, style
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -8,11 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from mimo._base._checks import positive
-from mimo._base._linalg import radius_below
-from mimo._base._types import ComplexArray, FloatArray
-from mimo._dynamics._dynamics import frequency_grid, undamped
-from mimo._dynamics._held import Held
+from mimo._base import ComplexArray, FloatArray, positive, radius_below
+from mimo._dynamics import Held, frequency_grid, undamped
 from mimo._stability._loop import Loop, NotEstablished, Sweep, whole_count
 
 # An open-loop mode that grows by more than this many powers of e in one sample swamps all else in rounding.

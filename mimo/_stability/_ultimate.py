@@ -7,11 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from mimo._base._display import Printable
-from mimo._base._errors import MultiloopError
-from mimo._dynamics._dynamics import Dynamics, undamped
-from mimo._dynamics._poles import growing, lasting_poles, low_frequency
-from mimo._model._build import as_model
+from mimo._base import MultiloopError, Printable
+from mimo._dynamics import Dynamics, growing, lasting_poles, low_frequency, undamped
+from mimo._model import as_model
 
 
 @dataclass(frozen=True, repr=False)

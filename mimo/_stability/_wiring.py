@@ -9,11 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from mimo._base._errors import MultiloopError, MultiloopWarning, Problems, unknown
-from mimo._dynamics._dynamics import constant
-from mimo._model._build import as_model
-from mimo._model._matrix import TransferMatrix
-from mimo._model._names import misspelling_of, unnamed
+from mimo._base import MultiloopError, MultiloopWarning, Problems, unknown
+from mimo._dynamics import constant
+from mimo._model import TransferMatrix, as_model, misspelling_of, unnamed
 
 # Names such as e, e1 or err[0] say "the error" and no more.
 _PLAIN_ERROR = re.compile(r"(e|err|error)_?(\d*|\[\d+\])", re.IGNORECASE)

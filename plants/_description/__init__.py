@@ -1,1 +1,33 @@
 """What a plant is made of: its model, its instruments, and its operating points."""
+
+from plants._description._control import control_arguments, is_nonlinear_system
+from plants._description._instrumented import Instrumented
+from plants._description._instruments import (
+    Instrument,
+    Instruments,
+    Limits,
+    delays_and_lags,
+    longest_delay,
+    lows_and_highs,
+    read_tables,
+)
+from plants._description._models import Model, PythonModel, SymbolicModel, symbolic_model
+from plants._description._point import OperatingPoint
+
+__all__ = [
+    "Instrument",
+    "Instrumented",
+    "Instruments",
+    "Limits",
+    "Model",
+    "OperatingPoint",
+    "PythonModel",
+    "SymbolicModel",
+    "control_arguments",
+    "delays_and_lags",
+    "is_nonlinear_system",
+    "longest_delay",
+    "lows_and_highs",
+    "read_tables",
+    "symbolic_model",
+]

@@ -9,9 +9,8 @@ from functools import partial
 from numbers import Real
 from typing import Any
 
-from mimo._base._checks import positions, table
-from mimo._base._errors import MultiloopError, quoted
-from mimo._base._types import FloatArray
+from mimo import MultiloopError
+from mimo._base import FloatArray, positions, quoted, table
 
 # python-control stores each call's parameters on the system, and on subsystems that other systems may share.
 _lock = threading.RLock()

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mimo._base._types import FloatArray, IntArray
+from mimo._base import FloatArray, IntArray
 from plants._description._instruments import delays_and_lags
 
 if TYPE_CHECKING:
-    from plants._plant._nonlinear import Plant
+    from plants._plant import Plant
 
 
 class Instrumented:

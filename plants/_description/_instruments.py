@@ -8,9 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from mimo._base._checks import interval, number, positive, table
-from mimo._base._errors import MultiloopError, Problems, quoted, unknown
-from mimo._base._types import FloatArray, Named
+from mimo import MultiloopError
+from mimo._base import FloatArray, Named, Problems, interval, number, positive, quoted, table, unknown
 
 
 @dataclass(frozen=True)

@@ -12,21 +12,18 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mimo._base._errors import MultiloopError, quoted
-from mimo._base._syntax import ExpressionError
-from mimo._base._types import FloatArray
+from mimo import ExpressionError, MultiloopError
+from mimo._base import FloatArray, quoted
 
 if TYPE_CHECKING:
-    from plants._equations._reader import Equations
+    from plants._equations import Equations
 
 
 class SymbolicModel:
     def __init__(
         self, text: str, inputs: Sequence[str], outputs: Sequence[str], parameters: Sequence[str]
     ) -> None:
-        from plants._equations._codegen import vector_function
-        from plants._equations._reader import read_equations
-        from plants._equations._symbolic import slope_of
+        from plants._equations import read_equations, slope_of, vector_function
 
         self._source = (text, inputs, outputs, parameters)
         self.equations: Equations = read_equations(*self._source)
@@ -66,7 +63,7 @@ class SymbolicModel:
     @cached_property
     def kernel_source(self) -> str:
         """The source of `entry(x, w, out, what)`: what = 1 sets the rates, 2 the outputs after them, 3 both."""
-        from plants._equations._codegen import assignments
+        from plants._equations import assignments
 
         equations, lines = self.equations, []
         loads = {symbol: f"{symbol.name[0]}[{symbol.name[1:]}]" for symbol in equations.variables}
@@ -81,7 +78,7 @@ class SymbolicModel:
 
 def _term_size(expression: Any) -> Any:
     """The size of the terms that are added up, which sets how close to zero their sum can come."""
-    from plants._equations._symbolic import absolute
+    from plants._equations import absolute
 
     if expression.is_Add or expression.is_Mul:
         return expression.func(*map(_term_size, expression.args))

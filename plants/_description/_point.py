@@ -4,9 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
-from mimo._base._display import Printable, Table
-from mimo._base._types import ComplexArray, Named
-from mimo._dynamics._poles import growing, not_decaying
+from mimo._base import ComplexArray, Named, Printable, Table
+from mimo._dynamics import growing, not_decaying
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -1,1 +1,7 @@
 """From the text of equations to SymPy, and on to code. It loads SymPy, so import it where it is needed."""
+
+from plants._equations._codegen import assignments, vector_function
+from plants._equations._reader import Equations, read_equations
+from plants._equations._symbolic import Expr, absolute, slope_of
+
+__all__ = ["Equations", "Expr", "absolute", "assignments", "read_equations", "slope_of", "vector_function"]

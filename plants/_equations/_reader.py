@@ -9,9 +9,8 @@ from graphlib import CycleError, TopologicalSorter
 
 import sympy
 
-from mimo._base._checks import check_state_count
-from mimo._base._errors import MultiloopError, Problems, quoted, unknown
-from mimo._base._syntax import NAME, ExpressionError, parse
+from mimo import ExpressionError, MultiloopError
+from mimo._base import NAME, Problems, check_state_count, parse, quoted, unknown
 from plants._equations._symbolic import FUNCTIONS, Expr, to_sympy
 
 _RATE = re.compile(

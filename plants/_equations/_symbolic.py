@@ -8,8 +8,8 @@ from typing import Any
 
 import sympy
 
-from mimo._base._errors import MultiloopError, nearest, quoted
-from mimo._base._syntax import Node, error_at
+from mimo import MultiloopError
+from mimo._base import Node, error_at, nearest, quoted
 
 Expr = Any
 _MAX_FACTORS = 40

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from plants._plant._nonlinear import Plant
+from plants._plant import Plant
 
 
 def cstr(**changes: Any) -> Plant:

@@ -8,22 +8,19 @@ from typing import Any
 
 import numpy as np
 
-from mimo import TransferMatrix, fopdt, tfm
-from mimo._base._checks import table
-from mimo._base._display import Printable, Table
-from mimo._base._errors import MultiloopError, Problems
-from mimo._base._types import Named, frozen
-from mimo._dynamics._dynamics import Dynamics, constant
-from plants._description._instruments import (
+from mimo import MultiloopError, TransferMatrix, fopdt, tfm
+from mimo._base import Named, Printable, Problems, Table, frozen, table
+from mimo._dynamics import Dynamics, constant
+from plants._description import (
     Instrument,
     Instruments,
     Limits,
+    OperatingPoint,
     delays_and_lags,
     longest_delay,
     read_tables,
 )
-from plants._description._point import OperatingPoint
-from plants._steady._reaction_curve import ReactionCurves, linear_reaction_curves
+from plants._steady import ReactionCurves, linear_reaction_curves
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)

@@ -10,20 +10,44 @@ from typing import Any
 
 import numpy as np
 
-from mimo import TransferMatrix
-from mimo._base._checks import check_size, check_state_count, positions, signal_names, table
-from mimo._base._display import Printable, Table, counted
-from mimo._base._errors import MultiloopError, Problems, quoted
-from mimo._base._types import FloatArray, Named
-from mimo._dynamics._dynamics import Dynamics
-from plants._description._control import control_arguments
-from plants._description._instruments import Instrument, Instruments, Limits, longest_delay, read_tables
-from plants._description._models import Model, PythonModel, symbolic_model
-from plants._description._point import OperatingPoint
-from plants._steady._carried import carried, set_by
-from plants._steady._linearize import linear_model, observed_block
-from plants._steady._reaction_curve import ReactionCurves, reaction_curves
-from plants._steady._trim import SteadyStates, balance_of
+from mimo import MultiloopError, TransferMatrix
+from mimo._base import (
+    FloatArray,
+    Named,
+    Printable,
+    Problems,
+    Table,
+    check_size,
+    check_state_count,
+    counted,
+    positions,
+    quoted,
+    signal_names,
+    table,
+)
+from mimo._dynamics import Dynamics
+from plants._description import (
+    Instrument,
+    Instruments,
+    Limits,
+    Model,
+    OperatingPoint,
+    PythonModel,
+    control_arguments,
+    longest_delay,
+    read_tables,
+    symbolic_model,
+)
+from plants._steady import (
+    ReactionCurves,
+    SteadyStates,
+    balance_of,
+    carried,
+    linear_model,
+    observed_block,
+    reaction_curves,
+    set_by,
+)
 
 Values = Mapping[str, float] | None
 Function = Callable[[FloatArray, FloatArray, dict[str, float]], Any]

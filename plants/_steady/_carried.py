@@ -5,11 +5,11 @@ from __future__ import annotations
 import warnings
 from typing import TYPE_CHECKING
 
-from mimo._base._errors import MultiloopWarning
-from plants._description._point import OperatingPoint
+from mimo import MultiloopWarning
+from plants._description import OperatingPoint
 
 if TYPE_CHECKING:
-    from plants._plant._nonlinear import Plant
+    from plants._plant import Plant
 
 
 def set_by(point: OperatingPoint, plant: Plant) -> dict[str, float]:

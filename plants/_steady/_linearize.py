@@ -8,16 +8,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mimo import TransferMatrix
-from mimo._base._checks import positions, signal_names
-from mimo._base._errors import MultiloopError
-from mimo._base._types import FloatArray
-from mimo._dynamics._dynamics import Dynamics
-from mimo._dynamics._parts import Block
-from plants._description._instrumented import Instrumented
+from mimo import MultiloopError, TransferMatrix
+from mimo._base import FloatArray, positions, signal_names
+from mimo._dynamics import Block, Dynamics
+from plants._description import Instrumented
 
 if TYPE_CHECKING:
-    from plants._plant._nonlinear import Plant
+    from plants._plant import Plant
 
 
 def linear_model(plant: Plant, z: FloatArray, disturbances: Sequence[str]) -> TransferMatrix:

@@ -7,9 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mimo._base._linalg import equilibrate, rank
-from mimo._base._types import FloatArray, IntArray
-from plants._description._models import Model
+from mimo._base import FloatArray, IntArray, equilibrate, rank
+from plants._description import Model
 
 
 @dataclass(frozen=True)

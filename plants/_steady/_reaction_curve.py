@@ -8,20 +8,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mimo import TransferMatrix, fopdt
-from mimo._base._checks import number, positions, table
-from mimo._base._display import Printable, Table
-from mimo._base._errors import MultiloopError
-from mimo._base._types import FloatArray, Named, frozen
-from mimo._fit._first_order import FirstOrder, fit_first_order, fit_percent
-from mimo._model._responses import settling_span, step_values
-from plants._description._instrumented import Instrumented
-from plants._description._point import OperatingPoint
+from mimo import MultiloopError, TransferMatrix, fopdt
+from mimo._base import FloatArray, Named, Printable, Table, frozen, number, positions, table
+from mimo._fit import FirstOrder, fit_first_order, fit_percent
+from mimo._model import settling_span, step_values
+from plants._description import Instrumented, OperatingPoint
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from plants._plant._nonlinear import Plant
+    from plants._plant import Plant
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -53,7 +49,7 @@ class ReactionCurves(Printable):
 
     def plot(self) -> Figure:
         """Each reaction curve with its fit."""
-        from mimo._base._drawing import COLOURS, element_axes, time_label
+        from mimo._base import COLOURS, element_axes, time_label
 
         figure, grid = element_axes(self.model.outputs, self.model.inputs, time_label(self.model.time_unit))
         for (i, j), axes in np.ndenumerate(grid):

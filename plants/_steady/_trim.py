@@ -10,17 +10,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mimo._base._checks import number, table
-from mimo._base._display import counted
-from mimo._base._errors import MultiloopError, MultiloopWarning, Problems, unknown
-from mimo._base._types import FloatArray, Named, frozen
-from mimo._dynamics._eigenvalues import eigenvalues
-from plants._description._instruments import lows_and_highs
-from plants._description._point import OperatingPoint
+from mimo import MultiloopError, MultiloopWarning
+from mimo._base import FloatArray, Named, Problems, counted, frozen, number, table, unknown
+from mimo._dynamics import eigenvalues
+from plants._description import OperatingPoint, lows_and_highs
 from plants._steady._newton import Balance
 
 if TYPE_CHECKING:
-    from plants._plant._nonlinear import Plant
+    from plants._plant import Plant
 
 
 class TrimError(MultiloopError):

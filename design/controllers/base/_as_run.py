@@ -9,10 +9,8 @@ import numpy as np
 
 from design.controllers.base._controller import Law, Sample, Setup
 from mimo import TransferMatrix
-from mimo._base._types import FloatArray
-from mimo._dynamics._dynamics import Dynamics, constant
-from mimo._dynamics._held import Held
-from mimo._dynamics._parts import Block, reached
+from mimo._base import FloatArray
+from mimo._dynamics import Block, Dynamics, Held, constant, reached
 from plants import LinearPlant, OperatingPoint, Plant
 
 _MOST_MEMORY = 300

@@ -8,8 +8,7 @@ from typing import Any, NamedTuple, Self
 
 from numpy.typing import ArrayLike
 
-from mimo._base._checks import positions
-from mimo._base._types import FloatArray
+from mimo._base import FloatArray, positions
 from plants import LinearPlant, OperatingPoint, Plant
 
 

@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from design._runtime._compile import kernel
+from design._runtime import kernel
 from design.controllers.base._packing import packed, piece
-from mimo._base._errors import MultiloopError
-from mimo._base._types import FloatArray
-from mimo._dynamics._dynamics import Dynamics, constant
-from mimo._dynamics._sampled import Feed, sample
+from mimo import MultiloopError
+from mimo._base import FloatArray
+from mimo._dynamics import Dynamics, Feed, constant, sample
 
 INSTANT, UPDATE, READOUT = range(3)
 Z, FOLLOWING, QUEUE, CLOCK = range(4)

@@ -8,12 +8,10 @@ from typing import Any
 import numpy as np
 
 from design.controllers.base._controller import Setup
-from mimo import Fit, TransferMatrix
-from mimo._base._display import counted
-from mimo._base._errors import MultiloopError, Problems, unknown
-from mimo._base._types import FloatArray, frozen
-from mimo._interaction._relative_gain import pair_positions
-from mimo._model._build import as_model
+from mimo import Fit, MultiloopError, TransferMatrix
+from mimo._base import FloatArray, Problems, counted, frozen, unknown
+from mimo._interaction import pair_positions
+from mimo._model import as_model
 from plants import LinearPlant, Plant, ReactionCurves
 
 PerLoop = float | Sequence[Any] | Mapping[str, float] | FloatArray

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from design._runtime._compile import kernel
-from mimo._base._types import FloatArray
+from design._runtime import kernel
+from mimo._base import FloatArray
 
 
 def packed(pieces: Mapping[int, Any]) -> FloatArray:

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from design._runtime._compile import kernel
-from mimo._base._types import FloatArray
+from design._runtime import kernel
+from mimo._base import FloatArray
 
 
 @kernel

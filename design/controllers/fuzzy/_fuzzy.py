@@ -12,9 +12,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from design._runtime._files import read_saved, strict, write_files
-from design.controllers.base._controller import Controller, Law, Setup
-from design.controllers.base._loops import per_loop, places
+from design._runtime import read_saved, strict, write_files
+from design.controllers.base import Controller, Law, Setup, per_loop, places
 from design.controllers.fuzzy._rules import (
     CORRECTIONS,
     KEPT,
@@ -26,12 +25,21 @@ from design.controllers.fuzzy._rules import (
     read_table,
     rule_tables,
 )
-from design.controllers.pid._pid import PID
-from mimo._base._checks import choice, number, positions, positive
-from mimo._base._display import Printable, Table
-from mimo._base._errors import MultiloopError, Problems
-from mimo._base._types import FloatArray, Named, frozen
-from mimo._interaction._relative_gain import check_pairing
+from design.controllers.pid import PID
+from mimo import MultiloopError
+from mimo._base import (
+    FloatArray,
+    Named,
+    Printable,
+    Problems,
+    Table,
+    choice,
+    frozen,
+    number,
+    positions,
+    positive,
+)
+from mimo._interaction import check_pairing
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mimo._base._drawing import literal, panels
+from mimo._base import literal, panels
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

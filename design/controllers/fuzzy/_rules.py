@@ -7,11 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from design._runtime._compile import kernel
-from design.controllers.base._controller import Sample
-from mimo._base._checks import choice, number, positions, real_array
-from mimo._base._errors import MultiloopError
-from mimo._base._types import FloatArray, frozen
+from design._runtime import kernel
+from design.controllers.base import Sample
+from mimo import MultiloopError
+from mimo._base import FloatArray, choice, frozen, number, positions, real_array
 
 LABELS = ("NL", "NM", "NS", "ZE", "PS", "PM", "PL")
 LEVELS = (-1.0, -0.66, -0.32, 0.0, 0.32, 0.66, 1.0)

@@ -1,1 +1,6 @@
 """Input–output linearization, derived from the equations of a plant."""
+
+from design.controllers.linearizing._derivation import Derivation
+from design.controllers.linearizing._linearizing import Linearizing, gmc
+
+__all__ = ["Derivation", "Linearizing", "gmc"]

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from design._runtime._compile import kernel
-from design.controllers.base._pivot import pivot
-from mimo._base._types import FloatArray
+from design._runtime import kernel
+from design.controllers.base import pivot
+from mimo._base import FloatArray
 
 
 @kernel

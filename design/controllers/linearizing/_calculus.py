@@ -7,11 +7,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import sympy
 
-from mimo._base._errors import MultiloopError
-from mimo._base._types import FloatArray
-from plants._equations._codegen import vector_function
-from plants._equations._reader import Equations
-from plants._equations._symbolic import Expr
+from mimo import MultiloopError
+from mimo._base import FloatArray
+from plants._equations import Equations, Expr, vector_function
 
 _MAX_DEFINITIONS = 20_000
 

@@ -8,14 +8,22 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mimo._base._display import Printable, Table, listed_roots
-from mimo._base._errors import MultiloopError
-from mimo._base._linalg import balancing, equilibrate, rank
-from mimo._base._types import ComplexArray, FloatArray, Named, frozen
-from mimo._dynamics._eigenvalues import eigenvalues
-from mimo._dynamics._poles import growing, not_decaying
+from mimo import MultiloopError
+from mimo._base import (
+    ComplexArray,
+    FloatArray,
+    Named,
+    Printable,
+    Table,
+    balancing,
+    equilibrate,
+    frozen,
+    listed_roots,
+    rank,
+)
+from mimo._dynamics import eigenvalues, growing, not_decaying
 from plants import OperatingPoint, Plant
-from plants._description._models import SymbolicModel
+from plants._description import SymbolicModel
 
 if TYPE_CHECKING:
     from design.controllers.linearizing._structure import Structure
@@ -105,7 +113,7 @@ class Derivation(Printable):
 
     @cached_property
     def _source(self) -> str:
-        from plants._equations._codegen import assignments
+        from plants._equations import assignments
 
         calculus = self._structure.calculus
         loads = {symbol: f"z[{index}]" for index, symbol in enumerate(calculus.variables)}

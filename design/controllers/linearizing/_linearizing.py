@@ -10,19 +10,15 @@ from typing import Any, Self
 
 import numpy as np
 
-from design.controllers.base._controller import Controller, Law, Setup
-from design.controllers.base._loops import PerLoop, per_loop
+from design.controllers.base import Controller, Law, PerLoop, Setup, per_loop
 from design.controllers.linearizing._derivation import Derivation, derivation_of, drifts
 from design.controllers.linearizing._outer import DESCRIPTIONS, Inner, outer_controller, read_outer
 from design.controllers.linearizing._target import Target, target_of
-from mimo import MultiloopWarning, TransferMatrix, state_space
-from mimo._base._checks import choice, positions, positive, signal_names
-from mimo._base._display import Printable, Table
-from mimo._base._errors import MultiloopError, Problems
-from mimo._base._linalg import equilibrate
-from mimo._interaction._relative_gain import check_pairing, pair_positions
+from mimo import MultiloopError, MultiloopWarning, TransferMatrix, state_space
+from mimo._base import Printable, Problems, Table, choice, equilibrate, positions, positive, signal_names
+from mimo._interaction import check_pairing, pair_positions
 from plants import Instrument, LinearPlant, OperatingPoint, Plant
-from plants._description._instruments import delays_and_lags
+from plants._description import delays_and_lags
 
 _LAWS = ("kravaris", "hirschorn", "dynamic-extension", "gmc")
 _GMC_DAMPING = 3.0

@@ -8,14 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from design.controllers.base._controller import Controller
-from design.controllers.fuzzy._fuzzy import Fuzzy
-from design.controllers.mpc._mpc import MPC
-from design.controllers.pid._pid import PID
-from mimo import TransferMatrix
-from mimo._base._checks import choice, positions
-from mimo._base._errors import MultiloopError, quoted
-from mimo._base._types import FloatArray, Named
+from design.controllers.base import Controller
+from design.controllers.fuzzy import Fuzzy
+from design.controllers.mpc import MPC
+from design.controllers.pid import PID
+from mimo import MultiloopError, TransferMatrix
+from mimo._base import FloatArray, Named, choice, positions, quoted
 
 _KEYS = {
     "pi": ("kc", "ti"),

@@ -6,19 +6,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from design._native._calls import SIGNATURE
-from design._runtime._compile import compiled
-from design.controllers.base._controller import Law, Sample, Setup
-from design.controllers.base._packing import packed, piece
+from design._native import SIGNATURE
+from design._runtime import compiled
+from design.controllers.base import Law, Sample, Setup, packed, piece
 from design.controllers.linearizing import _layout as at
 from design.controllers.linearizing._step import FAULTS, control, linearizing_step, read_plant
-from design.controllers.mpc._planner import PLANNER_FAULTS, planner_of
-from design.controllers.pid._steps import MEMORY
-from mimo._base._checks import positions
-from mimo._base._errors import MultiloopError
-from mimo._base._linalg import equilibrate, held_input
-from mimo._base._types import FloatArray
-from plants._description._instruments import delays_and_lags
+from design.controllers.mpc import PLANNER_FAULTS, planner_of
+from design.controllers.pid import MEMORY
+from mimo import MultiloopError
+from mimo._base import FloatArray, equilibrate, held_input, positions
+from plants._description import delays_and_lags
 
 if TYPE_CHECKING:
     from design.controllers.linearizing._linearizing import Linearizing

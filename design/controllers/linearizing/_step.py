@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from design._native._calls import call
-from design._runtime._compile import kernel
-from design.controllers.base._controller import Sample
-from design.controllers.base._packing import piece
-from design.controllers.fuzzy._rules import fuzzy_step
+from design._native import call
+from design._runtime import kernel
+from design.controllers.base import Sample, piece
+from design.controllers.fuzzy import fuzzy_step
 from design.controllers.linearizing._allocation import all_finite, allocate, invert, times
 from design.controllers.linearizing._layout import (
     ABOVE,
@@ -58,8 +57,8 @@ from design.controllers.linearizing._layout import (
     V,
     Z,
 )
-from design.controllers.pid._steps import MEMORY, SETTINGS, pid_demand, pid_integrate
-from mimo._base._types import FloatArray
+from design.controllers.pid import MEMORY, SETTINGS, pid_demand, pid_integrate
+from mimo._base import FloatArray
 
 SINGULAR, UNDEFINED, UNSOLVED = 1, 2, 3
 FAULTS = (

@@ -9,11 +9,9 @@ import numpy as np
 import sympy
 
 from design.controllers.linearizing._calculus import Calculus
-from mimo._base._errors import MultiloopError
-from mimo._base._linalg import equilibrate, rank
-from mimo._base._types import FloatArray
-from plants._equations._reader import Equations
-from plants._equations._symbolic import Expr
+from mimo import MultiloopError
+from mimo._base import FloatArray, equilibrate, rank
+from plants._equations import Equations, Expr
 
 KRAVARIS, HIRSCHORN, EXTENSION = "kravaris", "hirschorn", "dynamic-extension"
 _MAX_DEGREE = 8

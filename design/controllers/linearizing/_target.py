@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import polynomial
 
-from mimo._base._types import FloatArray, IntArray
+from mimo._base import FloatArray, IntArray
 
 
 @dataclass(frozen=True)

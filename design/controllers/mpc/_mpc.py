@@ -10,17 +10,25 @@ from typing import Any
 
 import numpy as np
 
-from design.controllers.base._controller import Controller, Law, Sample, Setup
-from design.controllers.base._loops import linear_model, per_loop
+from design.controllers.base import Controller, Law, Sample, Setup, linear_model, per_loop
 from design.controllers.mpc._planner import PLANNER_FAULTS, planner_of
-from mimo import MultiloopWarning, TransferMatrix
-from mimo._base._checks import choice, positions, positive, table, whole
-from mimo._base._display import Printable, Table, with_unit
-from mimo._base._errors import MultiloopError, Problems
-from mimo._base._linalg import equilibrate
-from mimo._base._types import FloatArray, Named
-from mimo._dynamics._poles import growing
-from mimo._model._responses import settling_span, step_values
+from mimo import MultiloopError, MultiloopWarning, TransferMatrix
+from mimo._base import (
+    FloatArray,
+    Named,
+    Printable,
+    Problems,
+    Table,
+    choice,
+    equilibrate,
+    positions,
+    positive,
+    table,
+    whole,
+    with_unit,
+)
+from mimo._dynamics import growing
+from mimo._model import settling_span, step_values
 
 
 @dataclass(frozen=True, eq=False, repr=False)

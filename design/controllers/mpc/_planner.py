@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from design.controllers.mpc._prediction import state_space, with_input_loads, with_output_offsets
-from mimo._base._errors import MultiloopError
-from mimo._base._types import FloatArray
-from mimo._dynamics._dynamics import constant
+from mimo import MultiloopError
+from mimo._base import FloatArray
+from mimo._dynamics import constant
 
 if TYPE_CHECKING:
     from design.controllers.mpc._mpc import MPC

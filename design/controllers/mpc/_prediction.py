@@ -6,10 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mimo._base._errors import MultiloopError
-from mimo._base._types import FloatArray
-from mimo._dynamics._dynamics import Dynamics
-from mimo._dynamics._sampled import Feed, sample
+from mimo import MultiloopError
+from mimo._base import FloatArray
+from mimo._dynamics import Dynamics, Feed, sample
 
 _MAX_STATES = 1500
 

@@ -11,16 +11,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from design._runtime._compile import kernel
-from design.controllers.base._controller import Law, Sample
-from design.controllers.base._filter import pending, run_filter, sampled_filter
-from design.controllers.base._packing import packed, piece
-from design.controllers.base._pivot import pivot
+from design._runtime import kernel
+from design.controllers.base import Law, Sample, packed, pending, piece, pivot, run_filter, sampled_filter
 from design.controllers.pid._steps import BIAS, COLUMN, HIGH, LOW, MEMORY, SETTINGS, pid_demand, pid_integrate
 from mimo import TransferMatrix
-from mimo._base._types import FloatArray
-from mimo._dynamics._dynamics import Dynamics
-from mimo._model._responses import settling_span
+from mimo._base import FloatArray
+from mimo._dynamics import Dynamics
+from mimo._model import settling_span
 
 LOOPS, PROMPT, STEADY, ECHO, OWN, CROSS = range(6)
 KEPT, V, DEMANDS, BASE, MOVES, TABLE, SIDES, TURN, OWN_STATE, CROSS_STATE = range(10)

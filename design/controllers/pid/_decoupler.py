@@ -10,18 +10,11 @@ from typing import Any
 import numpy as np
 
 import mimo
-from design.controllers.base._loops import linear_model
-from mimo import MultiloopWarning, TransferMatrix
-from mimo._base._advice import worded
-from mimo._base._checks import choice
-from mimo._base._display import Printable, Table, listed_roots, with_unit
-from mimo._base._errors import MultiloopError
-from mimo._dynamics._dynamics import Dynamics, constant
-from mimo._dynamics._factoring import factored
-from mimo._dynamics._parts import Term
-from mimo._dynamics._poles import not_decaying
-from mimo._dynamics._rational import Rational, cancel
-from mimo._interaction._relative_gain import limiting_gain, paired
+from design.controllers.base import linear_model
+from mimo import MultiloopError, MultiloopWarning, TransferMatrix
+from mimo._base import Printable, Table, choice, listed_roots, with_unit, worded
+from mimo._dynamics import Dynamics, Rational, Term, cancel, constant, factored, not_decaying
+from mimo._interaction import limiting_gain, paired
 
 _FRAGILE = 5.0
 

@@ -9,14 +9,24 @@ from typing import Any
 
 import numpy as np
 
-from design.controllers.base._loops import PerLoop, per_loop
+from design.controllers.base import PerLoop, per_loop
 from design.controllers.pid._pid import PID, integral_only_advice
-from mimo._base._checks import choice, interval, number, positive, table
-from mimo._base._display import Printable, Table, in_unit
-from mimo._base._errors import MultiloopError, Problems
-from mimo._base._types import FloatArray, Named
-from mimo._base._units import seconds_in
-from mimo._interaction._relative_gain import check_pairing
+from mimo import MultiloopError
+from mimo._base import (
+    FloatArray,
+    Named,
+    Printable,
+    Problems,
+    Table,
+    choice,
+    in_unit,
+    interval,
+    number,
+    positive,
+    seconds_in,
+    table,
+)
+from mimo._interaction import check_pairing
 
 _FORMULAS = {
     "standard": "Standard form: Kc (1 + 1/(Ti·s) + Td·s).",

@@ -10,23 +10,15 @@ from typing import Any
 
 import numpy as np
 
-from design.controllers.base._controller import Controller, Law, Setup
-from design.controllers.base._loops import PerLoop, per_loop, places
+from design.controllers.base import Controller, Law, PerLoop, Setup, per_loop, places
 from design.controllers.pid._decoupled_step import decoupled_law
 from design.controllers.pid._decoupler import Decoupler
 from design.controllers.pid._steps import MEMORY, pid_step
-from mimo import TransferMatrix
-from mimo._base._advice import worded
-from mimo._base._checks import number, positive
-from mimo._base._display import Printable, Table
-from mimo._base._errors import MultiloopError, MultiloopWarning, Problems
-from mimo._base._types import FloatArray, Named
-from mimo._dynamics._dynamics import Dynamics, constant
-from mimo._dynamics._held import Held
-from mimo._dynamics._parts import Term
-from mimo._dynamics._rational import Rational
-from mimo._interaction._relative_gain import check_pairing
-from plants._description._instruments import Limits, lows_and_highs, read_tables
+from mimo import MultiloopError, MultiloopWarning, TransferMatrix
+from mimo._base import FloatArray, Named, Printable, Problems, Table, number, positive, worded
+from mimo._dynamics import Dynamics, Held, Rational, Term, constant
+from mimo._interaction import check_pairing
+from plants._description import Limits, lows_and_highs, read_tables
 
 DERIVATIVE_LAG = 0.1
 

@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from design.controllers.base._controller import Controller, Law, Setup
-from design.controllers.base._packing import packed
+from design.controllers.base import Controller, Law, Setup, packed
 from design.controllers.pid._pid import PID
 from design.controllers.pid._steps import (
     BY_PARAMETER,
@@ -19,10 +18,8 @@ from design.controllers.pid._steps import (
     blended,
     scheduled_step,
 )
-from mimo._base._checks import choice, number, table
-from mimo._base._display import Printable, Table
-from mimo._base._errors import MultiloopError, Problems
-from mimo._base._types import Named
+from mimo import MultiloopError
+from mimo._base import Named, Printable, Problems, Table, choice, number, table
 from plants import OperatingPoint
 
 

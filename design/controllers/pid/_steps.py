@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from design._runtime._compile import inlined, kernel
-from design.controllers.base._controller import Sample
-from design.controllers.base._packing import piece
-from mimo._base._types import FloatArray
+from design._runtime import inlined, kernel
+from design.controllers.base import Sample, piece
+from mimo._base import FloatArray
 
 SETTINGS, MEMORY = 12, 3
 # Entries of a loop's settings.

@@ -1,1 +1,29 @@
 """What is to be simulated: a scenario, laid out for one plant and one controller."""
+
+from design.simulation.cases._case import Case
+from design.simulation.cases._scenario import MAX_SAMPLES, Scenario, Step
+from design.simulation.cases._timeline import (
+    Handover,
+    Traces,
+    check_scenario,
+    handovers,
+    loads_past_limits,
+    new_traces,
+    plant_changes,
+    step_problem,
+)
+
+__all__ = [
+    "MAX_SAMPLES",
+    "Case",
+    "Handover",
+    "Scenario",
+    "Step",
+    "Traces",
+    "check_scenario",
+    "handovers",
+    "loads_past_limits",
+    "new_traces",
+    "plant_changes",
+    "step_problem",
+]

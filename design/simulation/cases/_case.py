@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from design.controllers.base._controller import Controller, Setup
+from design.controllers import Controller, Setup
 from design.simulation.cases._scenario import Scenario
-from mimo._base._types import FloatArray
+from mimo._base import FloatArray
 from plants import LinearPlant, OperatingPoint, Plant
-from plants._description._instruments import lows_and_highs
+from plants._description import lows_and_highs
 
 
 @dataclass(frozen=True, eq=False)

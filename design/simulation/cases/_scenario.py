@@ -5,10 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 
-from mimo._base._checks import number, positive, table, whole
-from mimo._base._errors import Problems, quoted
-from mimo._base._types import Named
-from mimo._dynamics._sampled import split_delay
+from mimo._base import Named, Problems, number, positive, quoted, table, whole
+from mimo._dynamics import split_delay
 
 MAX_SAMPLES = 20_000_000
 _KINDS = ("setpoint", "input", "parameter", "disturbance", "manual")

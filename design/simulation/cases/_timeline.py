@@ -9,12 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from design.controllers.base._controller import Controller
+from design.controllers import Controller
 from design.simulation.cases._scenario import Scenario
-from mimo._base._errors import Problems, unknown
-from mimo._base._types import FloatArray
+from mimo._base import FloatArray, Problems, unknown
 from plants import LinearPlant, OperatingPoint, Plant
-from plants._steady._trim import named_values
+from plants._steady import named_values
 
 
 class Change(NamedTuple):

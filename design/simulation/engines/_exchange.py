@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 from numba.extending import is_jitted
 
-from design._native._calls import SIGNATURE, Callbacks, call
-from design._runtime._compile import compiled, inlined, is_kernel
-from design.controllers.base._controller import Law, Sample, Setup
-from design.simulation.cases._timeline import Handover, Traces
-from mimo._base._errors import MultiloopError, quoted
-from mimo._base._types import FloatArray, IntArray, frozen
+from design._native import SIGNATURE, Callbacks, call
+from design._runtime import compiled, inlined, is_kernel
+from design.controllers import Law, Sample, Setup
+from design.simulation.cases import Handover, Traces
+from mimo import MultiloopError
+from mimo._base import FloatArray, IntArray, frozen, quoted
 
 # Why an engine stopped. A controller's own faults are positive.
 FINISHED, BAD_INPUT, BAD_OUTPUT, OUT_OF_BOUNDS, STALLED = 0, -2, -3, -4, -5

@@ -8,11 +8,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from design._native._calls import Function
+from design._native import Function
 from design.simulation.engines._exchange import FINISHED, STALLED
 from design.simulation.engines._runge_kutta import LEFT, OUTPUTS, RATES, TOLERANCE, Process
-from mimo._base._types import FloatArray
-from plants._description._instrumented import Instrumented
+from mimo._base import FloatArray
+from plants._description import Instrumented
 
 # Neither odeint nor the warning filters are safe to share between threads.
 _lock = threading.RLock()

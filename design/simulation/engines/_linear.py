@@ -6,12 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from design._runtime._compile import compiled, kernel
-from design.simulation.cases._scenario import Scenario
-from design.simulation.cases._timeline import Traces, plant_changes
+from design._runtime import compiled, kernel
+from design.simulation.cases import Scenario, Traces, plant_changes
 from design.simulation.engines._exchange import FINISHED, Exchange, consult
-from mimo._base._types import FloatArray, IntArray
-from mimo._dynamics._sampled import Feed, sample
+from mimo._base import FloatArray, IntArray
+from mimo._dynamics import Feed, sample
 from plants import LinearPlant, OperatingPoint, Plant
 
 _ENTRY = "def entry(system, exchange, traces):\n    return run(system, exchange, traces)\n"

@@ -4,22 +4,19 @@ from __future__ import annotations
 
 import numpy as np
 
-from design._native._calls import SIGNATURE, Callbacks
-from design._runtime._compile import compiled
-from design.simulation.cases._scenario import Scenario
-from design.simulation.cases._timeline import Traces, plant_changes
+from design._native import SIGNATURE, Callbacks
+from design._runtime import compiled
+from design.simulation.cases import Scenario, Traces, plant_changes
 from design.simulation.engines._exchange import OUT_OF_BOUNDS, Exchange
 from design.simulation.engines._implicit import advance_implicitly
 from design.simulation.engines._nonlinear_engine import ACTUATE, READ, Schedule, run_loop
 from design.simulation.engines._runge_kutta import CULPRIT, Process
-from mimo._base._errors import MultiloopError
-from mimo._base._types import FloatArray
-from mimo._dynamics._sampled import split_delay
+from mimo import MultiloopError
+from mimo._base import FloatArray
+from mimo._dynamics import split_delay
 from plants import OperatingPoint, Plant
-from plants._description._instrumented import Instrumented
-from plants._description._instruments import lows_and_highs
-from plants._description._models import SymbolicModel
-from plants._steady._trim import nearest_match
+from plants._description import Instrumented, SymbolicModel, lows_and_highs
+from plants._steady import nearest_match
 
 _ENTRY = (
     "def entry(process, schedule, exchange, traces):\n    return run(process, schedule, exchange, traces)\n"

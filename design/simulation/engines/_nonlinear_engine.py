@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from design._runtime._compile import inlined
-from design.simulation.cases._timeline import Traces
+from design._runtime import inlined
+from design.simulation.cases import Traces
 from design.simulation.engines._exchange import FINISHED, Exchange, consult
 from design.simulation.engines._runge_kutta import LEFT, OUTPUTS, Process, advance, evaluate
-from mimo._base._types import FloatArray, IntArray
+from mimo._base import FloatArray, IntArray
 
 READ, ACTUATE = 0, 1
 

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from design._native._calls import FAILED, call
-from design._runtime._compile import inlined
+from design._native import FAILED, call
+from design._runtime import inlined
 from design.simulation.engines._exchange import FINISHED, OUT_OF_BOUNDS, STALLED
-from mimo._base._types import FloatArray, IntArray
+from mimo._base import FloatArray, IntArray
 
 RATES, OUTPUTS = 1, 2
 TOLERANCE = 1e-9

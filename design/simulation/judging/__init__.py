@@ -1,1 +1,16 @@
 """Finds the status and the figures of a record."""
+
+from design.simulation.judging._judge import Judge
+from design.simulation.judging._metrics import InputMetrics, OutputMetrics, error_integral
+from design.simulation.judging._status import OSCILLATING, SETTLED, STATUSES, UNSETTLED
+
+__all__ = [
+    "OSCILLATING",
+    "SETTLED",
+    "STATUSES",
+    "UNSETTLED",
+    "InputMetrics",
+    "Judge",
+    "OutputMetrics",
+    "error_integral",
+]

@@ -6,19 +6,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from design.controllers.base._as_run import as_run
-from design.controllers.pid._scheduled import Scheduled
-from design.simulation.cases._timeline import plant_changes
+from design.controllers import Scheduled, as_run
+from design.simulation.cases import plant_changes
 from design.simulation.judging._parts import Part
 from design.simulation.judging._quick_stability import plainly_stable
 from mimo import MultiloopError, TransferMatrix
-from mimo._base._linalg import inverses
-from mimo._base._types import FloatArray
-from mimo._dynamics._dynamics import Dynamics
-from mimo._stability._loop import NotEstablished
-from mimo._stability._sampled_loop import SampledLoop
+from mimo._base import FloatArray, inverses
+from mimo._dynamics import Dynamics
+from mimo._stability import NotEstablished, SampledLoop
 from plants import Plant
-from plants._steady._linearize import linear_model, readings_block
+from plants._steady import linear_model, readings_block
 
 STABLE, MARGINAL, UNSTABLE, UNKNOWN = "stable", "marginal", "unstable", "unknown"
 # A nonlinear plant never ends exactly at rest, which moves its integrators a little. So a mode counts as

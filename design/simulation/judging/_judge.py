@@ -35,9 +35,8 @@ from design.simulation.judging._status import (
     gravest,
     lasting_swing,
 )
-from design.simulation.records._execution import Record, execute
-from design.simulation.records._runaway import with_runaway
-from mimo._base._types import Named
+from design.simulation.records import Record, execute, with_runaway
+from mimo._base import Named
 
 
 class Judge:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mimo._base._types import FloatArray
+from mimo._base import FloatArray
 
 BAND = 0.02
 

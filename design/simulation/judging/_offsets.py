@@ -11,7 +11,7 @@ from design.simulation.judging._metrics import BAND
 from design.simulation.judging._outlook import horizon
 from design.simulation.judging._parts import Part
 from design.simulation.judging._status import UNSETTLED, Finding
-from design.simulation.records._execution import execute, run_on
+from design.simulation.records import execute, run_on
 
 _BATCHES = 10
 # In standard deviations: further than noise alone takes an output.

@@ -20,9 +20,8 @@ from design.simulation.judging._status import (
     lasting_swing,
     still_to_go,
 )
-from design.simulation.records._execution import Record, run_on
-from mimo._base._display import with_unit
-from mimo._base._types import FloatArray
+from design.simulation.records import Record, run_on
+from mimo._base import FloatArray, with_unit
 
 TIMES_AS_LONG = 10
 # Most runs that are not yet clearly at rest are so after this share of that time, which spares the rest of it.

@@ -7,11 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from design.simulation.cases._scenario import Step
+from design.simulation.cases import Step
 from design.simulation.judging._metrics import BAND, Stretch, stretch
-from design.simulation.records._execution import Record
-from design.simulation.records._reach import Reach, reach
-from mimo._base._types import FloatArray
+from design.simulation.records import Reach, Record, reach
+from mimo._base import FloatArray
 
 # What rounding and the solver can leave: of a signal's size, and of how far it moved.
 _OF_SIZE, _OF_TRAVEL = 1e-9, 1e-6

@@ -10,11 +10,9 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from design.controllers.base._as_run import Differences, difference_equations
-from design.controllers.mpc._prediction import state_space
-from design.controllers.pid._pid import PID
-from design.simulation.cases._case import Case
-from mimo._dynamics._dynamics import Dynamics
+from design.controllers import PID, Differences, difference_equations, state_space
+from design.simulation.cases import Case
+from mimo._dynamics import Dynamics
 
 _MOST_STATES = 90
 _INSIDE = 1 - 1e-9

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from design.simulation.judging._metrics import BAND
-from mimo._base._types import FloatArray
+from mimo._base import FloatArray
 
 SETTLED, UNSETTLED, OSCILLATING, DIVERGED = STATUSES = ("settled", "unsettled", "oscillating", "diverged")
 # A swing or a drift that keeps this share of its size, from one quarter of the time to the next, does not die.

@@ -1,1 +1,7 @@
 """Puts a case through its engine, and records the traces or the divergence."""
+
+from design.simulation.records._execution import Divergence, Record, execute, run_on
+from design.simulation.records._reach import Reach, reach
+from design.simulation.records._runaway import with_runaway
+
+__all__ = ["Divergence", "Reach", "Record", "execute", "reach", "run_on", "with_runaway"]

@@ -7,12 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from design.controllers.base._controller import Law
-from design.simulation.cases._case import Case
-from design.simulation.cases._scenario import MAX_SAMPLES
-from design.simulation.cases._timeline import Traces, handovers, new_traces
-from mimo._base._errors import MultiloopError, quoted
-from mimo._base._types import FloatArray
+from design.controllers import Law
+from design.simulation.cases import MAX_SAMPLES, Case, Traces, handovers, new_traces
+from mimo import MultiloopError
+from mimo._base import FloatArray, quoted
 from plants import Plant
 
 # The most numbers in the traces of a run that was not asked for: 400 MB.
@@ -44,10 +42,14 @@ class Record:
 
 
 def execute(case: Case) -> Record:
-    from design._native._calls import Callbacks
-    from design.simulation.engines._exchange import BAD_INPUT, BAD_OUTPUT, new_exchange
-    from design.simulation.engines._linear import LinearSimulation
-    from design.simulation.engines._nonlinear import NonlinearSimulation
+    from design._native import Callbacks
+    from design.simulation.engines import (
+        BAD_INPUT,
+        BAD_OUTPUT,
+        LinearSimulation,
+        NonlinearSimulation,
+        new_exchange,
+    )
 
     plant, scenario, callbacks = case.plant, case.scenario, Callbacks()
     simulation: Any

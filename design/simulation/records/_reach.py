@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from design.simulation.cases._timeline import handovers, plant_changes
+from design.simulation.cases import handovers, plant_changes
 from design.simulation.records._execution import Record
-from mimo._base._errors import MultiloopError
-from mimo._base._types import FloatArray
+from mimo import MultiloopError
+from mimo._base import FloatArray
 
 
 class Reach(NamedTuple):

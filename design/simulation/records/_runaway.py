@@ -8,7 +8,7 @@ import numpy as np
 
 from design.simulation.records._execution import Divergence, Record, run_on
 from design.simulation.records._reach import reach
-from mimo._base._types import BoolArray, FloatArray
+from mimo._base import BoolArray, FloatArray
 
 _RUNAWAY = 1e3
 _RISING = 1.5

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 import mimo
-from design.controllers.pid._pid import PID
+from design.controllers import PID
 from design.tuning.optimization._errors import Tests
 from design.tuning.optimization._limits import Limits
 from design.tuning.optimization._problem import Problem, Scoring
@@ -21,10 +21,9 @@ from design.tuning.optimization._start import (
     stable_everywhere,
     unlimited_loops,
 )
-from design.tuning.rules._task import NotedWarning, Task
+from design.tuning.rules import NotedWarning, Task
 from mimo import MultiloopError
-from mimo._base._errors import Problems
-from mimo._base._types import BoolArray, FloatArray
+from mimo._base import BoolArray, FloatArray, Problems
 
 _RANGE = 1e3
 _FAR_MORE, _NO_DIFFERENCE = 30, 0.03

@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from design.controllers.pid._pid import DERIVATIVE_LAG, PID
+from design.controllers import DERIVATIVE_LAG, PID
 from mimo import TransferMatrix
-from mimo._base._types import ComplexArray, FloatArray
-from mimo._dynamics._dynamics import frequency_grid
+from mimo._base import ComplexArray, FloatArray
+from mimo._dynamics import frequency_grid
 
 
 class Feedback(NamedTuple):

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 import mimo
-from design.controllers.pid._pid import PID
+from design.controllers import PID
 from mimo import TransferMatrix
-from mimo._base._types import ComplexArray, FloatArray, IntArray
+from mimo._base import ComplexArray, FloatArray, IntArray
 
 # With loops in manual, |det S| of those left may reach this: stable, and not merely on the edge.
 MANUAL_PEAK = 5.0

@@ -10,18 +10,15 @@ from typing import Any
 import numpy as np
 
 import mimo
-from design.controllers.base._loops import PerLoop, linear_model, per_loop
-from design.controllers.pid._decoupler import Decoupler
-from design.controllers.pid._pid import DERIVATIVE_LAG
+from design.controllers import DERIVATIVE_LAG, Decoupler, PerLoop, linear_model, per_loop
 from design.tuning.optimization._design import Design
 from design.tuning.optimization._errors import Tests
 from design.tuning.optimization._limits import Limits
 from design.tuning.optimization._optimum import Optimum, integrity_note
-from design.tuning.rules._task import NotedWarning, Task
-from mimo._base._advice import worded
-from mimo._base._checks import choice, number, positions, positive, table, whole
-from mimo._base._errors import MultiloopError, Problems
-from mimo._interaction._relative_gain import paired
+from design.tuning.rules import NotedWarning, Task
+from mimo import MultiloopError
+from mimo._base import Problems, choice, number, positions, positive, table, whole, worded
+from mimo._interaction import paired
 
 _not_negative = partial(positive, zero=True)
 

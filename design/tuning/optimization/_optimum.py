@@ -10,14 +10,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 import mimo
-from design.controllers.pid._pid import PID
-from design.tuning.rules._result import Tuning
-from design.tuning.rules._ziegler_nichols import NAME, ziegler_nichols_settings
+from design.controllers import PID
+from design.tuning.rules import NAME, Tuning, ziegler_nichols_settings
 from mimo import MultiloopError
-from mimo._base._advice import worded
-from mimo._base._checks import positive, table
-from mimo._base._display import Printable, Table, with_unit
-from mimo._base._types import FloatArray, Named, frozen
+from mimo._base import FloatArray, Named, Printable, Table, frozen, positive, table, with_unit, worded
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -47,7 +43,7 @@ class TradeOff(Printable):
 
     def plot(self) -> Figure:
         """Error against robustness."""
-        from design.tuning.rules._plots import trade_off_figure
+        from design.tuning.optimization._plots import trade_off_figure
 
         return trade_off_figure(self)
 

@@ -7,13 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from design.controllers.pid._pid import PID
+from design.controllers import PID
 from design.tuning.optimization._errors import Errors, Feedback, Tests, feedback, frequencies
 from design.tuning.optimization._limits import Limits, manual_constraint
-from design.tuning.rules._task import Task
-from mimo._base._linalg import equilibrate, inverses_and_determinants
-from mimo._base._types import ComplexArray, FloatArray
-from mimo._stability._integrity import manual_sets
+from design.tuning.rules import Task
+from mimo._base import ComplexArray, FloatArray, equilibrate, inverses_and_determinants
+from mimo._stability import manual_sets
 
 
 class Outcome(NamedTuple):

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from design.controllers.pid._pid import PID
+from design.controllers import PID
 from design.tuning.optimization._problem import Outcome, Problem
-from mimo._base._types import FloatArray
+from mimo._base import FloatArray
 
 Bounds = tuple[FloatArray, FloatArray]
 _REACH, _SLACK = 1.5, 1e-3

@@ -9,13 +9,12 @@ from itertools import product
 import numpy as np
 
 import mimo
-from design.controllers.pid._pid import PID
+from design.controllers import PID
 from design.tuning.optimization._limits import Limits
-from design.tuning.rules._blt import blt_of
-from design.tuning.rules._task import Task
+from design.tuning.rules import Task, blt_of
 from mimo import MultiloopError, TransferMatrix
-from mimo._base._types import BoolArray, FloatArray
-from mimo._dynamics._poles import growing, low_frequency
+from mimo._base import BoolArray, FloatArray
+from mimo._dynamics import growing, low_frequency
 
 
 def blt_reference(task: Task) -> tuple[str, PID] | None:

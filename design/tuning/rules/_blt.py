@@ -9,21 +9,15 @@ from typing import Any
 import numpy as np
 
 import mimo
-from design.controllers.base._loops import PerLoop
-from design.controllers.pid._decoupler import Decoupler
-from design.controllers.pid._pid import PID
+from design.controllers import PID, Decoupler, PerLoop
 from design.tuning.rules import _simc, _ziegler_nichols
 from design.tuning.rules._result import Tuning
 from design.tuning.rules._task import Task
-from mimo import LogModulus, TransferMatrix
-from mimo._base._checks import choice, positive
-from mimo._base._errors import MultiloopError
-from mimo._base._types import FloatArray
-from mimo._dynamics._dynamics import frequency_grid
-from mimo._dynamics._poles import lasting_poles
-from mimo._interaction._pairing import objections_to
-from mimo._interaction._relative_gain import paired
-from mimo._stability._log_modulus import log_modulus_curve
+from mimo import LogModulus, MultiloopError, TransferMatrix
+from mimo._base import FloatArray, choice, positive
+from mimo._dynamics import frequency_grid, lasting_poles
+from mimo._interaction import objections_to, paired
+from mimo._stability import log_modulus_curve
 
 _LARGEST = 1e4
 _SLACK = 5e-7  # dB

@@ -9,12 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import mimo
-from design.controllers.base._loops import linear_model
-from design.controllers.pid._pid import PID
-from mimo._base._checks import real_array
-from mimo._base._display import Printable, Table
-from mimo._base._errors import MultiloopError
-from mimo._base._types import BoolArray, FloatArray, frozen
+from design.controllers import PID, linear_model
+from mimo import MultiloopError
+from mimo._base import BoolArray, FloatArray, Printable, Table, frozen, real_array
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

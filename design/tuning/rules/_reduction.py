@@ -6,14 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mimo import TransferMatrix
-from mimo._base._errors import MultiloopError
-from mimo._dynamics._dynamics import Dynamics
-from mimo._dynamics._factoring import factored
-from mimo._dynamics._parts import Term
-from mimo._dynamics._poles import lasting_poles, low_frequency
-from mimo._fit._first_order import fit_first_order
-from mimo._model._responses import settling_span, step_values
+from mimo import MultiloopError, TransferMatrix
+from mimo._dynamics import Dynamics, Term, factored, lasting_poles, low_frequency
+from mimo._fit import fit_first_order
+from mimo._model import settling_span, step_values
 
 # A complex pair with at least this damping hardly overshoots, and acts as two equal lags.
 _WELL_DAMPED = 0.7

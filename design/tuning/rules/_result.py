@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any
 from numpy.typing import ArrayLike
 
 import mimo
-from design.controllers.pid._pid import PID
+from design.controllers import PID
 from design.tuning.rules._detuning import Detuning, detuning
 from mimo import DiskMargin, LogModulus, TransferMatrix, UltimatePoint
-from mimo._base._display import Printable, Table
+from mimo._base import Printable, Table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -82,7 +82,7 @@ class Tuning(Printable):
 
     def plot(self) -> Figure:
         """The log modulus before and after detuning, beside the Nyquist plot."""
-        from mimo._stability._nyquist_plots import evidence_figure
+        from mimo._stability import evidence_figure
 
         curves = (
             {} if self.base is self.controller else {self.base_rule: mimo.log_modulus(self.model, self.base)}

@@ -9,16 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from design.controllers.base._loops import PerLoop, per_loop
-from design.controllers.pid._decoupler import Decoupler
-from design.controllers.pid._pid import PID
+from design.controllers import PID, Decoupler, PerLoop, per_loop
 from design.tuning.rules._reduction import Reduced, reduced
 from design.tuning.rules._result import Tuning
 from design.tuning.rules._task import NotedWarning, Task
-from mimo import TransferMatrix
-from mimo._base._checks import choice, positive
-from mimo._base._errors import MultiloopError, Problems
-from mimo._stability._loop import Loop
+from mimo import MultiloopError, TransferMatrix
+from mimo._base import Problems, choice, positive
+from mimo._stability import Loop
 
 NAME = "SIMC"
 _PEAK_SENSITIVITY = 2.0

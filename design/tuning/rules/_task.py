@@ -9,13 +9,10 @@ from functools import cached_property
 from typing import Any
 
 import mimo
-from design.controllers.base._loops import linear_model
-from design.controllers.pid._decoupler import Decoupler, decoupler
-from design.controllers.pid._pid import PID
+from design.controllers import PID, Decoupler, decoupler, linear_model
 from design.tuning.rules._result import Tuning
 from mimo import MultiloopError, MultiloopWarning, TransferMatrix, UltimatePoint
-from mimo._interaction._pairing import objections_to
-from mimo._interaction._relative_gain import check_pairing, pair_positions, paired
+from mimo._interaction import check_pairing, objections_to, pair_positions, paired
 
 
 class NotedWarning(MultiloopWarning):

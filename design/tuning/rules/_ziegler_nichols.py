@@ -7,15 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from design.controllers.pid._decoupler import Decoupler
-from design.controllers.pid._pid import PID
+from design.controllers import PID, Decoupler
 from design.tuning.rules._result import Tuning
 from design.tuning.rules._task import Task
-from mimo import TransferMatrix, ultimate_point
-from mimo._base._advice import worded
-from mimo._base._checks import choice
-from mimo._base._errors import MultiloopError, Problems
-from plants._steady._reaction_curve import linear_reaction_curves
+from mimo import MultiloopError, TransferMatrix, ultimate_point
+from mimo._base import Problems, choice, worded
+from plants._steady import linear_reaction_curves
 
 NAME = "Ziegler–Nichols"
 # Kc/Ku, Ti/Pu and Td/Pu.

@@ -1,0 +1,33 @@
+"""The plants of the library by name."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+
+from mimo import MultiloopError, TransferMatrix
+from mimo._base import unknown
+from plants._library._matrices import MATRICES, published_matrix
+from plants._library._processes import cstr, level_ph, neutralizer, quadruple_tank
+from plants._plant import Plant
+
+_MAKERS: dict[str, Callable[[], Plant | TransferMatrix]] = {
+    "cstr": cstr,
+    "level_ph": level_ph,
+    "neutralizer": neutralizer,
+    "quadruple_tank": quadruple_tank,
+    "quadruple_tank_nonminimum_phase": partial(quadruple_tank, minimum_phase=False),
+    **{name: partial(published_matrix, name) for name in MATRICES},
+}
+
+
+def library_names() -> tuple[str, ...]:
+    """The names that `library` knows."""
+    return tuple(_MAKERS)
+
+
+def library(name: str) -> Plant | TransferMatrix:
+    """A plant of the library by name: a `Plant` for a nonlinear one, or else a `mimo.TransferMatrix`."""
+    if name not in _MAKERS:
+        raise MultiloopError(unknown("library plant", name, _MAKERS))
+    return _MAKERS[name]()
