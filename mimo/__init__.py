@@ -21,9 +21,10 @@ from mimo._interaction import (
     rnga,
     singular_values,
 )
-from mimo._model import FrequencyResponse, StepResponse, TransferMatrix, fopdt, state_space, tfm
+from mimo._model import FrequencyResponse, ModelLike, StepResponse, TransferMatrix, fopdt, state_space, tfm
 from mimo._stability import (
     CharacteristicLoci,
+    ControllerLike,
     DiskMargin,
     Integrity,
     LogModulus,
@@ -45,6 +46,7 @@ from mimo._stability import (
 __all__ = [
     "CharacteristicLoci",
     "Comparison",
+    "ControllerLike",
     "DiskMargin",
     "DisturbanceGain",
     "DynamicRGA",
@@ -56,6 +58,7 @@ __all__ = [
     "LogModulus",
     "LoopMargins",
     "Margins",
+    "ModelLike",
     "MultiloopError",
     "MultiloopWarning",
     "Nyquist",

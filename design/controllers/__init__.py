@@ -1,19 +1,22 @@
 """Controllers: each is an immutable description and one step function."""
 
 from design.controllers._flat_out import FlatOut
-from design.controllers._linear import LinearController
+from design.controllers._given import ControllerLike, as_controller
 from design.controllers.base import (
     Controller,
     Differences,
     Law,
+    ModelLike,
     PerLoop,
+    PlantLike,
     Sample,
     Setup,
-    UsersOwn,
+    as_plant,
     as_run,
     difference_equations,
     linear_model,
     per_loop,
+    sampling_is_known,
 )
 from design.controllers.fuzzy import Fuzzy
 from design.controllers.linearizing import Derivation, Linearizing, gmc
@@ -34,6 +37,7 @@ __all__ = [
     "MPC",
     "PID",
     "Controller",
+    "ControllerLike",
     "Decoupler",
     "Derivation",
     "Differences",
@@ -41,20 +45,23 @@ __all__ = [
     "FlatOut",
     "Fuzzy",
     "Law",
-    "LinearController",
     "Linearizing",
     "LoopSettings",
+    "ModelLike",
     "PerLoop",
+    "PlantLike",
     "Sample",
     "Scheduled",
     "SettingsSheet",
     "Setup",
-    "UsersOwn",
+    "as_controller",
+    "as_plant",
     "as_run",
     "decoupler",
     "difference_equations",
     "gmc",
     "linear_model",
     "per_loop",
+    "sampling_is_known",
     "state_space",
 ]

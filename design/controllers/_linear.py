@@ -4,17 +4,17 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from design._runtime import kernel
 from design.controllers.base import Controller, Law, Sample, Setup, packed, piece, run_filter, sampled_filter
-from mimo import TransferMatrix
+from mimo import ModelLike, TransferMatrix
 from mimo._base import FloatArray, Printable, Table, positions
 from mimo._dynamics import Held, constant
 from mimo._model import as_model
-from mimo._stability import connected, strongest_pairs
+from mimo._stability import Feedback, connected, strongest_pairs
+from plants import LinearPlant, Plant
 
 ROWS, COLUMNS, BIAS, FILTER = range(4)
 ERRORS, RESULTS, KEPT = range(3)
@@ -27,12 +27,12 @@ class LinearController(Controller, Printable):
     matrix: TransferMatrix
 
     @classmethod
-    def on(cls, plant: Any, system: Any) -> LinearController:
+    def on(cls, plant: Plant | LinearPlant, system: ModelLike) -> LinearController:
         """Signals meet by name where they are the plant's, and else by position."""
         signals = TransferMatrix(
             constant(np.zeros((len(plant.outputs), len(plant.inputs)))), plant.inputs, plant.outputs
         )
-        chosen, matrix = connected(signals, as_model(system), list(plant.parameters))
+        chosen, matrix = connected(signals, Feedback(as_model(system)), list(plant.parameters))
         return cls(replace(matrix, inputs=chosen.outputs, outputs=chosen.inputs))
 
     def transfer_matrix(self) -> TransferMatrix:

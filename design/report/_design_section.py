@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 
 import mimo
-from design.controllers import PID, Fuzzy, Linearizing
+from design.controllers import PID, Fuzzy, Linearizing, as_controller
 from design.report._document import Code, Folded, Heading, Picture
-from design.simulation import as_controller
 from design.study import MOST_FOR_INTEGRITY, StudyResult
 from design.tuning import Optimum, Tuning
 from design.verification import Assessment

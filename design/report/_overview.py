@@ -4,8 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from design.controllers import PID, Faceplate, Linearizing
-from design.simulation import as_controller
+from design.controllers import PID, Faceplate, Linearizing, as_controller
 from design.study import StudyResult
 from design.tuning import Tuning
 from mimo._base import Table, in_unit, with_unit

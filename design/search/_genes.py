@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from design.controllers import Controller
-from design.simulation import as_controller
+from design.controllers import Controller, as_controller
 from mimo import MultiloopError
 from mimo._base import FloatArray, Problems, interval, positions, table, worded
 

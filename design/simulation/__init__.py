@@ -2,15 +2,7 @@
 
 from design.simulation._plots import runs_figure, signal_axes, thinned
 from design.simulation._run import Run, StepResult
-from design.simulation._simulate import (
-    Start,
-    as_controller,
-    as_plant,
-    new_case,
-    run_case,
-    simulate,
-    start_point,
-)
+from design.simulation._simulate import Start, new_case, run_case, simulate, start_point
 from design.simulation.cases import Case, Scenario, Step, check_scenario, step_problem
 from design.simulation.judging import OSCILLATING, SETTLED, STATUSES, UNSETTLED, InputMetrics, OutputMetrics
 from design.simulation.records import Divergence
@@ -29,8 +21,6 @@ __all__ = [
     "Start",
     "Step",
     "StepResult",
-    "as_controller",
-    "as_plant",
     "check_scenario",
     "new_case",
     "run_case",

@@ -148,7 +148,7 @@ class Run(Printable):
 
     def linear_prediction(self) -> Run:
         """The same run on the linear model at the start, without the plant's limits."""
-        if not hasattr(self._case.controller, "transfer_matrix") or self.scenario.initial:
+        if not self._case.controller._is_linear or self.scenario.initial:
             raise MultiloopError("A linear prediction needs a linear controller and a start at rest.")
         return Run(with_runaway(execute(replace(self._case, linearized=True))))
 

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 
 import mimo
 from design._runtime import strict
-from design.controllers import PID, Fuzzy, Scheduled
+from design.controllers import PID, Fuzzy, Scheduled, as_controller
 from design.search import Evolution, Learning
-from design.simulation import Run, as_controller
+from design.simulation import Run
 from design.study._reader import FORMAT
 from design.tuning import Optimum, Task, Tuning
 from design.verification import Assessment, Check, Sweep

@@ -9,8 +9,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-from design.controllers import PID, Faceplate, SettingsSheet
-from design.simulation import as_controller
+from design.controllers import PID, Faceplate, SettingsSheet, as_controller
 from design.study._reader import StudyReader
 from design.study._results import loop_pairing, results_of
 from design.study._source import locate, read_toml

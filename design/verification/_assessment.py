@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import cast
 
 import mimo
-from design.controllers import Scheduled, UsersOwn, as_run
+from design.controllers import Controller, Scheduled, as_run, sampling_is_known
 from design.verification._requirement import LOOP_METRICS
 from mimo import DiskMargin, Integrity, LogModulus, LoopMargins, TransferMatrix
 from mimo._base import Printable, with_unit
+from mimo._stability import Feedback
 from plants import LinearPlant, OperatingPoint, Plant
 
 
@@ -31,27 +32,27 @@ class Assessment(Printable):
     """
 
     model: TransferMatrix
-    controller: Any
+    controller: mimo.ControllerLike
     sample_times: tuple[float, ...] = ()
     sample_time: float | None = None
-    # The controller in a form that knows how it is sampled.
-    _as_run: Any = None
+    # The controller in a form that knows how it is sampled, and whether that form is only assumed.
+    _as_run: Feedback | None = None
+    _sampling_is_assumed: bool = False
 
     @cached_property
     def sampled(self) -> Mapping[float, Assessment]:
         """The exactly sampled loop, by sample time."""
-        controller = self._as_run or self.controller
-        return {each: Assessment(self.model, controller, sample_time=each) for each in self.sample_times}
+        return {each: replace(self, sample_times=(), sample_time=each) for each in self.sample_times}
 
     @cached_property
     def log_modulus(self) -> LogModulus:
         """The closed-loop log modulus, with the Nyquist test."""
-        return mimo.log_modulus(self.model, self.controller, sample_time=self.sample_time)
+        return mimo.log_modulus(self.model, self._as_run or self.controller, sample_time=self.sample_time)
 
     @cached_property
     def disk_margin(self) -> DiskMargin:
         """The multiloop disk margin."""
-        return mimo.disk_margin(self.model, self.controller, sample_time=self.sample_time)
+        return mimo.disk_margin(self.model, self._as_run or self.controller, sample_time=self.sample_time)
 
     @property
     def stable(self) -> bool:
@@ -61,12 +62,12 @@ class Assessment(Printable):
     @cached_property
     def margins(self) -> LoopMargins:
         """Each loop's margins with the others closed."""
-        return mimo.loop_margins(self.model, self.controller, sample_time=self.sample_time)
+        return mimo.loop_margins(self.model, self._as_run or self.controller, sample_time=self.sample_time)
 
     @cached_property
     def integrity(self) -> Integrity:
         """Stability with loops in manual."""
-        return mimo.integrity(self.model, self.controller, sample_time=self.sample_time)
+        return mimo.integrity(self.model, self._as_run or self.controller, sample_time=self.sample_time)
 
     @property
     def _forms(self) -> list[Assessment]:
@@ -76,12 +77,6 @@ class Assessment(Printable):
     def _instability(self) -> Assessment | None:
         """The first form of the loop that is not stable."""
         return next((form for form in self._forms if not form.log_modulus.stable), None)
-
-    @property
-    def _sampling_is_assumed(self) -> bool:
-        return isinstance(self._as_run, UsersOwn) and any(
-            self._as_run.probed(h) is None for h in self.sample_times
-        )
 
     @property
     def _sampling(self) -> str:
@@ -117,9 +112,16 @@ def assessment_of(
     plant: Plant | LinearPlant,
     model: TransferMatrix,
     point: OperatingPoint,
-    controller: Any,
+    controller: Controller,
     sample_times: tuple[float, ...],
 ) -> Assessment:
     """A schedule is judged with the settings that it has at the point."""
     controller = controller.at(point) if isinstance(controller, Scheduled) else controller
-    return Assessment(model, controller, sample_times, _as_run=as_run(controller, plant, point))
+    assumed = not all(sampling_is_known(controller, plant, point, each) for each in sample_times)
+    return Assessment(
+        model,
+        cast(mimo.ControllerLike, controller),
+        sample_times,
+        _as_run=as_run(controller, plant, point),
+        _sampling_is_assumed=assumed,
+    )

@@ -6,8 +6,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from design.controllers import Scheduled
-from design.simulation import Scenario, as_controller
+from design.controllers import Scheduled, as_controller
+from design.simulation import Scenario
 from design.verification._requirement import INPUT_METRICS, LOOP_METRICS, OUTPUT_METRICS, Requirement
 from mimo._base import Problems, unknown
 from plants import LinearPlant, OperatingPoint, Plant
@@ -130,7 +130,7 @@ class Plan:
 
 def is_linear(controller: Any) -> bool:
     found = as_controller(controller)
-    return hasattr(found, "transfer_matrix") or isinstance(found, Scheduled)
+    return found._is_linear or isinstance(found, Scheduled)
 
 
 def misnamed(

@@ -8,17 +8,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from design.simulation import (
-    Case,
-    Run,
-    Scenario,
-    Start,
-    as_controller,
-    as_plant,
-    check_scenario,
-    run_case,
-    start_point,
-)
+from design.controllers import as_controller, as_plant
+from design.simulation import Case, Run, Scenario, Start, check_scenario, run_case, start_point
 from design.tuning import Optimum
 from design.verification._assessment import Assessment, assessment_of
 from design.verification._checks import check_design, check_run, with_sampled_figures

@@ -1,13 +1,15 @@
 """The transfer matrix: its forms, its responses, and the exchange with python-control."""
 
-from mimo._model._build import as_model, fopdt, state_space, tfm
+from mimo._model._build import as_model, fopdt, is_control_system, state_space, tfm
 from mimo._model._export import control_names
+from mimo._model._forms import ModelLike
 from mimo._model._matrix import TransferMatrix, common_time_unit
 from mimo._model._names import aligned, misspelling_of, unnamed
 from mimo._model._responses import FrequencyResponse, StepResponse, settling_span, step_values
 
 __all__ = [
     "FrequencyResponse",
+    "ModelLike",
     "StepResponse",
     "TransferMatrix",
     "aligned",
@@ -15,6 +17,7 @@ __all__ = [
     "common_time_unit",
     "control_names",
     "fopdt",
+    "is_control_system",
     "misspelling_of",
     "settling_span",
     "state_space",

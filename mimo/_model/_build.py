@@ -5,7 +5,7 @@ from __future__ import annotations
 import sys
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,6 +24,7 @@ from mimo._base import (
     signal_names,
 )
 from mimo._dynamics import Block, Dynamics, Measured, Part, Rational, Term, cleaned_quotients, split_delays
+from mimo._model._forms import ControlSystem, ModelLike
 from mimo._model._matrix import TransferMatrix, common_time_unit
 from mimo._model._names import aligned
 from mimo._model._reader import read_transfer_function
@@ -118,7 +119,13 @@ def state_space(
     return tfm(_from_arrays(a, b, c, d), **options)
 
 
-def as_model(model: Any) -> TransferMatrix:
+def is_control_system(candidate: object) -> TypeGuard[ControlSystem]:
+    # If python-control was never imported, nothing can be one of its systems.
+    control = sys.modules.get("control")
+    return control is not None and isinstance(candidate, control.InputOutputSystem)
+
+
+def as_model(model: ModelLike) -> TransferMatrix:
     return model if isinstance(model, TransferMatrix) else tfm(model)
 
 

@@ -1,24 +1,27 @@
 """The closed loop: Nyquist stability, log modulus, margins, integrity and loci."""
 
 from mimo._stability._disk_margin import DiskMargin, disk_margin
+from mimo._stability._feedback import ControllerLike, Feedback, LinearLaw, as_feedback
 from mimo._stability._integrity import Integrity, integrity, manual_sets
 from mimo._stability._loci import CharacteristicLoci, NyquistArray, characteristic_loci, nyquist_array
 from mimo._stability._log_modulus import LogModulus, log_modulus, log_modulus_curve
-from mimo._stability._loop import Loop, NotEstablished
+from mimo._stability._loop import NotEstablished
 from mimo._stability._margins import LoopMargins, Margins, loop_margins
 from mimo._stability._nyquist import JUMPY, Nyquist, nyquist
 from mimo._stability._nyquist_plots import evidence_figure
-from mimo._stability._sampled_loop import SampledLoop
+from mimo._stability._sampled_loop import SampledLoop, loop_of
 from mimo._stability._ultimate import UltimatePoint, ultimate_point
 from mimo._stability._wiring import connected, strongest_pairs
 
 __all__ = [
     "JUMPY",
     "CharacteristicLoci",
+    "ControllerLike",
     "DiskMargin",
+    "Feedback",
     "Integrity",
+    "LinearLaw",
     "LogModulus",
-    "Loop",
     "LoopMargins",
     "Margins",
     "NotEstablished",
@@ -26,6 +29,7 @@ __all__ = [
     "NyquistArray",
     "SampledLoop",
     "UltimatePoint",
+    "as_feedback",
     "characteristic_loci",
     "connected",
     "disk_margin",
@@ -34,6 +38,7 @@ __all__ = [
     "log_modulus",
     "log_modulus_curve",
     "loop_margins",
+    "loop_of",
     "manual_sets",
     "nyquist",
     "nyquist_array",

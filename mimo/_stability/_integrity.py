@@ -95,11 +95,8 @@ def integrity(
     """
     loop = loop_of(plant, controller, sample_time)
     (chosen, matrix), failures = loop.sides, {}
-    pairing = (
-        getattr(getattr(controller, "controller", controller), "pairing", None)
-        if pairing is None
-        else pairing
-    )
+    if pairing is None and loop.feedback:
+        pairing = loop.feedback.pairing
     rows, columns = (
         strongest_pairs(matrix) if pairing is None else pair_positions(pairing, chosen.outputs, chosen.inputs)
     )

@@ -11,6 +11,7 @@ from mimo._base import ComplexArray, FloatArray, MultiloopError, Printable, choi
 from mimo._model import as_model
 from mimo._stability._loop import Loop
 from mimo._stability._nyquist import Nyquist, count_poles
+from mimo._stability._sampled_loop import loop_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -56,7 +57,7 @@ def characteristic_loci(plant: Any, controller: Any = None) -> CharacteristicLoc
     """The eigenvalues of G(jω)C(jω), each followed from frequency to frequency. Arguments as for `nyquist`."""
     from scipy.optimize import linear_sum_assignment
 
-    loop = Loop(plant, controller)
+    loop = loop_of(plant, controller)
     stability = count_poles(loop)
     omega = _drawn_frequencies(loop, stability)
     values, steps = np.linalg.eigvals(loop(omega)).astype(complex), np.diff(np.log(omega))
@@ -146,7 +147,7 @@ def nyquist_array(plant: Any, controller: Any = None, *, bands: str = "scaled") 
         response = model.frequency_response()
         omega, values, rows, columns = response.omega, response.values, model.outputs, model.inputs
     else:
-        loop = Loop(model, controller)
+        loop = loop_of(model, controller)
         omega = _drawn_frequencies(loop, count_poles(loop))
         values, rows, columns = loop(omega), loop.names, loop.names
     critical, diagonal = 0.0 if controller is None else -1.0, np.einsum("kii->ki", values)

@@ -11,7 +11,8 @@ import numpy as np
 
 from mimo._base import BoolArray, ComplexArray, FloatArray, MultiloopError, inverses, radius_below
 from mimo._dynamics import AXIS_GAP, IMPROPER, NO_STEADY_STATE, Dynamics, constant, frequency_grid, undamped
-from mimo._model import as_model, common_time_unit
+from mimo._model import TransferMatrix, as_model, common_time_unit
+from mimo._stability._feedback import Feedback
 from mimo._stability._wiring import connected
 
 _FINEST = 1e-9
@@ -45,9 +46,9 @@ class Loop:
     plant: Any
     controller: Any
 
-    def __init__(self, plant: Any, controller: Any = None) -> None:
-        self.whole = whole = as_model(plant)
-        self.sides = plant, controller = connected(whole, controller)
+    def __init__(self, whole: TransferMatrix, feedback: Feedback | None = None) -> None:
+        self.whole, self.feedback = whole, feedback
+        self.sides = plant, controller = connected(whole, feedback)
         self.time_unit, self.names = common_time_unit(plant, controller), plant.outputs
         self.size = plant.shape[0]
         # A pole of the plant that no loop acts on stays a pole of the closed loop.
@@ -72,7 +73,9 @@ class Loop:
             # Only the controller's states that still act can matter.
             dynamics = dynamics.select(range(len(inputs)), range(len(errors)))
         changes: dict[str, Any] = {"inputs": plant.outputs, "outputs": plant.inputs, "_dynamics": dynamics}
-        return Loop(self.whole, replace(controller, _modes=controller._modes if intact else None, **changes))
+        return Loop(
+            self.whole, Feedback(replace(controller, _modes=controller._modes if intact else None, **changes))
+        )
 
     def characteristic(self, omega: FloatArray, values: ComplexArray) -> ComplexArray:
         """The logarithm of det(I + L) · Π(s − p) over the lasting poles p.

@@ -4,22 +4,24 @@ from __future__ import annotations
 
 import copy
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from mimo._base import ComplexArray, FloatArray, positive, radius_below
 from mimo._dynamics import Held, frequency_grid, undamped
+from mimo._model import ModelLike, TransferMatrix, as_model
+from mimo._stability._feedback import ControllerLike, Feedback, as_feedback
 from mimo._stability._loop import Loop, NotEstablished, Sweep, whole_count
 
 # An open-loop mode that grows by more than this many powers of e in one sample swamps all else in rounding.
 _MOST_GROWTH = 25
 
 
-def loop_of(plant: Any, controller: Any, sample_time: float | None) -> Loop:
+def loop_of(plant: ModelLike, controller: ControllerLike, sample_time: float | None = None) -> Loop:
+    """The door of every analysis of a closed loop."""
     if sample_time is None:
-        return Loop(plant, controller)
-    return SampledLoop(plant, controller, positive("sample_time", sample_time))
+        return Loop(as_model(plant), as_feedback(controller))
+    return SampledLoop(as_model(plant), as_feedback(controller), positive("sample_time", sample_time))
 
 
 class SampledLoop(Loop):
@@ -28,15 +30,15 @@ class SampledLoop(Loop):
     With a `growth` above zero the circle is wider, so that only poles that grow faster than that rate count.
     """
 
-    def __init__(self, plant: Any, controller: Any, sample_time: float, growth: float = 0.0) -> None:
-        self.continuous = Loop(plant, controller)
+    def __init__(
+        self, whole: TransferMatrix, feedback: Feedback | None, sample_time: float, growth: float = 0.0
+    ) -> None:
+        self.continuous = Loop(whole, feedback)
         self.__dict__.update(self.continuous.__dict__)
         self.sample_time, self.growth, self.highest = sample_time, growth, np.pi / sample_time
         plant, matrix = self.sides
         self.plant = Held(plant._dynamics, sample_time)
-        # A controller that knows its own difference equations gives them; any other holds its errors.
-        own = getattr(getattr(controller, "controller", controller), "_held", None)
-        self.controller = own(sample_time) if own else Held(matrix._dynamics, sample_time, prompt=True)
+        self.controller = (feedback or Feedback(matrix)).held(sample_time)
         self.instant = np.zeros((self.size, self.size))
         self.delay = self.plant.longest_delay + self.controller.longest_delay
 

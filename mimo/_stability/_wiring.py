@@ -5,34 +5,30 @@ from __future__ import annotations
 import re
 import warnings
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from mimo._base import MultiloopError, MultiloopWarning, Problems, unknown
 from mimo._dynamics import constant
-from mimo._model import TransferMatrix, as_model, misspelling_of, unnamed
+from mimo._model import TransferMatrix, misspelling_of, unnamed
+from mimo._stability._feedback import Feedback
 
 # Names such as e, e1 or err[0] say "the error" and no more.
 _PLAIN_ERROR = re.compile(r"(e|err|error)_?(\d*|\[\d+\])", re.IGNORECASE)
 
 
 def connected(
-    plant: TransferMatrix, controller: Any, disturbances: Sequence[str] = ()
+    plant: TransferMatrix, controller: Feedback | None, disturbances: Sequence[str] = ()
 ) -> tuple[TransferMatrix, TransferMatrix]:
     """The part of the plant that the controller acts on, and the controller as a model."""
     if controller is None:
         if plant.shape[0] != plant.shape[1]:
             raise MultiloopError("Unit feedback needs as many inputs as outputs. Give a controller.")
         return plant, TransferMatrix(constant(np.eye(plant.shape[0])), plant.outputs, plant.inputs)
-    controller = getattr(controller, "controller", controller)
-    if hasattr(controller, "law") and not hasattr(controller, "transfer_matrix"):
-        raise MultiloopError(
-            f"{type(controller).__name__} is not a linear controller. Judge it by simulation."
-        )
-    by_name = hasattr(controller, "transfer_matrix")
-    model = controller.transfer_matrix() if by_name else as_model(controller)
-    if by_name or (set(model.inputs) <= set(plant.outputs) and set(model.outputs) <= set(plant.inputs)):
+    model = controller.matrix
+    if controller.by_name or (
+        set(model.inputs) <= set(plant.outputs) and set(model.outputs) <= set(plant.inputs)
+    ):
         return plant.select(model.inputs, model.outputs), model
     _check_names(plant, model, [*disturbances, *(plant.disturbance.inputs if plant.disturbance else ())])
     if model.shape != plant.shape[::-1]:

@@ -1,21 +1,26 @@
 """What every controller is, and the pieces that step functions are built from."""
 
-from design.controllers.base._as_run import Differences, UsersOwn, as_run, difference_equations
-from design.controllers.base._controller import Controller, Law, Sample, Setup
+from design.controllers.base._as_run import Differences, as_run, difference_equations, sampling_is_known
+from design.controllers.base._controller import Controller, Designed, Law, Sample, Setup, bare
 from design.controllers.base._filter import pending, run_filter, sampled_filter
-from design.controllers.base._loops import PerLoop, linear_model, per_loop, places
+from design.controllers.base._loops import PerLoop, per_loop, places
 from design.controllers.base._packing import packed, piece
 from design.controllers.base._pivot import pivot
+from design.controllers.base._plants import ModelLike, PlantLike, as_plant, linear_model
 
 __all__ = [
     "Controller",
+    "Designed",
     "Differences",
     "Law",
+    "ModelLike",
     "PerLoop",
+    "PlantLike",
     "Sample",
     "Setup",
-    "UsersOwn",
+    "as_plant",
     "as_run",
+    "bare",
     "difference_equations",
     "linear_model",
     "packed",
@@ -26,4 +31,5 @@ __all__ = [
     "places",
     "run_filter",
     "sampled_filter",
+    "sampling_is_known",
 ]

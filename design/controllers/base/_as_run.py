@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from design.controllers.base._controller import Law, Sample, Setup
-from mimo import TransferMatrix
+from design.controllers.base._controller import Controller, Law, Sample, Setup
 from mimo._base import FloatArray
 from mimo._dynamics import Block, Dynamics, Held, constant, reached
+from mimo._stability import Feedback
 from plants import LinearPlant, OperatingPoint, Plant
 
 _MOST_MEMORY = 300
@@ -27,7 +28,7 @@ class Differences(NamedTuple):
 
 
 def difference_equations(
-    controller: Any, plant: Plant | LinearPlant, point: OperatingPoint, sample_time: float
+    controller: Controller, plant: Plant | LinearPlant, point: OperatingPoint, sample_time: float
 ) -> Differences | None:
     """None for a law that does not rest at the point, as one with a clock does not, or that touches its own limits."""
     inputs, readings, states, parameters = (
@@ -63,45 +64,41 @@ def difference_equations(
     return Differences(a[np.ix_(used, used)], b[used], a[: len(inputs), used], b[: len(inputs)])
 
 
-def as_run(controller: Any, plant: Plant | LinearPlant, point: OperatingPoint) -> Any:
-    """The controller, in a form that knows how it is sampled."""
-    return controller if hasattr(controller, "_held") else UsersOwn(controller, plant, point)
+def as_run(controller: Controller, plant: Plant | LinearPlant, point: OperatingPoint) -> Feedback:
+    """A linear controller with its sampled form. That of a user's own is read off its step function, if it can be."""
+    declared = controller._feedback()
+    if declared.differences:
+        return declared
+    return replace(declared, differences=partial(_probed_or_held, controller, plant, point))
 
 
-@dataclass(frozen=True, eq=False)
-class UsersOwn:
-    original: Any
-    plant: Plant | LinearPlant
-    point: OperatingPoint
+def sampling_is_known(
+    controller: Controller, plant: Plant | LinearPlant, point: OperatingPoint, sample_time: float
+) -> bool:
+    return bool(controller._feedback().differences or probed(controller, plant, point, sample_time))
 
-    @property
-    def pairing(self) -> Any:
-        return getattr(self.original, "pairing", None)
 
-    def transfer_matrix(self) -> TransferMatrix:
-        return self.original.transfer_matrix()
+def _probed_or_held(
+    controller: Controller, plant: Plant | LinearPlant, point: OperatingPoint, sample_time: float
+) -> Held:
+    return probed(controller, plant, point, sample_time) or controller._feedback().held(sample_time)
 
-    def _held(self, sample_time: float) -> Held:
-        """Where its step function cannot be read, it is taken to hold its errors between samples."""
-        return self.probed(sample_time) or Held(self.transfer_matrix()._dynamics, sample_time, prompt=True)
 
-    def probed(self, sample_time: float) -> Held | None:
-        matrix, plant = self.transfer_matrix(), self.plant
-        if (law := difference_equations(self.original, plant, self.point, sample_time)) is None:
-            return None
-        errors, inputs = (
-            [plant.outputs.index(n) for n in matrix.inputs],
-            [plant.inputs.index(n) for n in matrix.outputs],
-        )
-        direct = law.d[np.ix_(inputs, errors)]
-        rates = (law.a - np.eye(len(law.a))) / sample_time
-        in_delta = Block(rates, law.b[:, errors] / sample_time, law.c[inputs], direct, 0 * direct)
-        found = Held(
-            constant(np.eye(len(inputs))),
-            sample_time,
-            prompt=True,
-            before=Dynamics(matrix.shape, (in_delta,)),
-        )
-        # Inside a dead band a nudge finds next to none of the gain that it declares.
-        slow = np.array([(0.3 + 1j) * 1e-3 / sample_time])
-        return None if (np.abs(found(slow)) < 0.1 * np.abs(matrix(slow))).any() else found
+def probed(
+    controller: Controller, plant: Plant | LinearPlant, point: OperatingPoint, sample_time: float
+) -> Held | None:
+    """None where the step function cannot be read."""
+    if (law := difference_equations(controller, plant, point, sample_time)) is None:
+        return None
+    matrix = controller._feedback().matrix
+    errors = [plant.outputs.index(name) for name in matrix.inputs]
+    inputs = [plant.inputs.index(name) for name in matrix.outputs]
+    direct = law.d[np.ix_(inputs, errors)]
+    rates = (law.a - np.eye(len(law.a))) / sample_time
+    in_delta = Block(rates, law.b[:, errors] / sample_time, law.c[inputs], direct, 0 * direct)
+    found = Held(
+        constant(np.eye(len(inputs))), sample_time, prompt=True, before=Dynamics(matrix.shape, (in_delta,))
+    )
+    # Inside a dead band a nudge finds next to none of the gain that it declares.
+    slow = np.array([(0.3 + 1j) * 1e-3 / sample_time])
+    return None if (np.abs(found(slow)) < 0.1 * np.abs(matrix(slow))).any() else found

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Protocol, Self, cast
 
 from numpy.typing import ArrayLike
 
 from mimo._base import FloatArray, positions
+from mimo._stability import Feedback, LinearLaw, as_feedback
 from plants import LinearPlant, OperatingPoint, Plant
 
 
@@ -107,6 +108,15 @@ class Controller:
         return True
 
     @property
+    def _is_linear(self) -> bool:
+        """A controller says so by having the method `transfer_matrix`."""
+        return callable(getattr(self, "transfer_matrix", None))
+
+    def _feedback(self) -> Feedback:
+        """Its linear form. It raises if there is none."""
+        return cast(Feedback, as_feedback(cast(LinearLaw, self)))
+
+    @property
     def _loops(self) -> Mapping[str, str]:
         """The outputs that have an input of their own, with that input."""
         pairing = getattr(self, "pairing", None)
@@ -134,3 +144,15 @@ class Controller:
     def _likely_cause(self, sample_time: float) -> str:
         """Why a run may have failed to settle, as a phrase; empty if nothing is known."""
         return ""
+
+
+class Designed(Protocol):
+    """A result that will do wherever a controller is asked for, such as a `Tuning` or an `Evolution`."""
+
+    @property
+    def controller(self) -> Controller: ...
+
+
+def bare(given: object) -> object:
+    """The controller inside a result. Anything else comes back as it is, for the caller to accept or refuse."""
+    return given if isinstance(given, Controller) else getattr(given, "controller", given)

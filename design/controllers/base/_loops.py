@@ -1,4 +1,4 @@
-"""Reads what controllers are given: settings for each loop, a linear model, and each loop's place in a plant."""
+"""Reads what controllers are given: settings for each loop, and each loop's place in a plant."""
 
 from __future__ import annotations
 
@@ -8,11 +8,9 @@ from typing import Any
 import numpy as np
 
 from design.controllers.base._controller import Setup
-from mimo import Fit, MultiloopError, TransferMatrix
+from mimo import MultiloopError
 from mimo._base import FloatArray, Problems, counted, frozen, unknown
 from mimo._interaction import pair_positions
-from mimo._model import as_model
-from plants import LinearPlant, Plant, ReactionCurves
 
 PerLoop = float | Sequence[Any] | Mapping[str, float] | FloatArray
 
@@ -45,14 +43,6 @@ def per_loop(
             found.append(default if value is None else read(f"{what} of loop {name}", value))
     problems.raise_if_any()
     return frozen(np.array(found, float))
-
-
-def linear_model(model: Any) -> TransferMatrix:
-    if isinstance(model, Plant):
-        raise MultiloopError("This needs a linear model. Pass plant.linearize(plant.trim(...)).")
-    if isinstance(model, LinearPlant):
-        return model.linearize()
-    return model.model if isinstance(model, (ReactionCurves, Fit)) else as_model(model)
 
 
 def places(pairing: Mapping[str, str], setup: Setup) -> tuple[list[int], list[int]]:

@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from design.controllers import Scheduled, as_run
+from design.controllers import Controller, Scheduled, as_run
 from design.simulation.cases import plant_changes
 from design.simulation.judging._parts import Part
 from design.simulation.judging._quick_stability import plainly_stable
 from mimo import MultiloopError, TransferMatrix
 from mimo._base import FloatArray, inverses
 from mimo._dynamics import Dynamics
-from mimo._stability import NotEstablished, SampledLoop
+from mimo._model import as_model
+from mimo._stability import Feedback, NotEstablished, SampledLoop
 from plants import Plant
 from plants._steady import linear_model, readings_block
 
@@ -37,24 +38,28 @@ class EndLoop(NamedTuple):
 def end_loop(part: Part, with_shares: bool) -> EndLoop:
     """The loop is exactly sampled, and open at each input that is in manual or rests on a limit."""
     case, values = part.case, _final_values(part)
-    controller: Any = case.controller
+    controller = case.controller
     if isinstance(controller, Scheduled):
         controller = controller.at(values[controller.on])
     in_manual = not any(map(controller._drives, case.plant.inputs))
-    if not (in_manual or hasattr(controller, "transfer_matrix")):
+    if not (in_manual or controller._is_linear):
         return EndLoop(UNKNOWN, {})
     try:
         if not (with_shares or part.manual or part.pinned) and _plainly_stable(part, values, controller):
             return EndLoop(STABLE, {})
         model = _model(part, values)
         return _by_nyquist(
-            part, model, np.zeros(model.shape).T if in_manual else as_run(controller, case.plant, case.start)
+            part,
+            model,
+            Feedback(as_model(np.zeros(model.shape).T))
+            if in_manual
+            else as_run(controller, case.plant, case.start),
         )
     except (MultiloopError, NotEstablished):
         return EndLoop(UNKNOWN, {})
 
 
-def _by_nyquist(part: Part, model: TransferMatrix, controller: Any) -> EndLoop:
+def _by_nyquist(part: Part, model: TransferMatrix, controller: Feedback) -> EndLoop:
     sample_time = part.case.scenario.sample_time
     loop = _opened(part, SampledLoop(model, controller, sample_time))
     if loop.is_stable():
@@ -68,7 +73,7 @@ def _by_nyquist(part: Part, model: TransferMatrix, controller: Any) -> EndLoop:
     return EndLoop(UNSTABLE, {}, _suspects(loop)) if loop.unstable_count() else EndLoop(MARGINAL, {})
 
 
-def _plainly_stable(part: Part, values: dict[str, float], controller: Any) -> bool:
+def _plainly_stable(part: Part, values: dict[str, float], controller: Controller) -> bool:
     plant = part.case.plant
     if isinstance(plant, Plant) and part.case.is_nonlinear:
         block = readings_block(plant, _final_vector(part, values))

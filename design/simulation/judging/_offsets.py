@@ -81,7 +81,7 @@ def _followed(part: Part, output: int) -> float | None:
 def noise_offsets(noisy: Part, quiet: Part) -> Iterator[Finding]:
     """Noise that meets a limit or a curve does not average out, and can hold an output off for good."""
     case, clipped = noisy.case, bool(noisy.at_limits(0.5))
-    if not (clipped or case.is_nonlinear or not hasattr(case.controller, "transfer_matrix")):
+    if not (clipped or case.is_nonlinear or not case.controller._is_linear):
         return
     rests = quiet.outputs[:, -1] + [each.deviation[-1] for each in quiet.stretches]
     bands = np.array([each.band for each in quiet.stretches])

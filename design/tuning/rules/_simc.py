@@ -15,7 +15,7 @@ from design.tuning.rules._result import Tuning
 from design.tuning.rules._task import NotedWarning, Task
 from mimo import MultiloopError, TransferMatrix
 from mimo._base import Problems, choice, positive
-from mimo._stability import Loop
+from mimo._stability import loop_of
 
 NAME = "SIMC"
 _PEAK_SENSITIVITY = 2.0
@@ -93,7 +93,7 @@ def _robust(element: TransferMatrix, simple: Reduced) -> tuple[float, float, flo
         raise MultiloopError("It has neither dead time nor lag to set its speed by. Give tau_c.")
     for tau_c in first * 1.25 ** np.arange(50):
         settings = _rule(simple, tau_c)
-        loop = Loop(element, PID({element.outputs[0]: element.inputs[0]}, *settings))
+        loop = loop_of(element, PID({element.outputs[0]: element.inputs[0]}, *settings))
         if loop.is_stable() and np.abs(1 + loop.sweep.values).min() * _PEAK_SENSITIVITY >= 1:
             return settings
     raise MultiloopError(

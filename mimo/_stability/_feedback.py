@@ -1,0 +1,66 @@
+"""The forms in which a linear controller may be given, and the one form that the analyses use."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Protocol, TypeAlias, cast
+
+from mimo._base import MultiloopError
+from mimo._dynamics import Held
+from mimo._model import ModelLike, TransferMatrix, as_model
+
+
+@dataclass(frozen=True, eq=False)
+class Feedback:
+    """A linear controller, from the errors to the inputs.
+
+    Attributes
+    ----------
+    by_name
+        Whether its signals are meant to be the plant's. A bare matrix may be wired by position.
+    pairing
+        Each output's own input, where the controller says.
+    differences
+        Its exact sampled form at a sample time, where the controller knows it.
+    """
+
+    matrix: TransferMatrix
+    by_name: bool = False
+    pairing: Mapping[str, str] | None = None
+    differences: Callable[[float], Held] | None = None
+
+    def held(self, sample_time: float) -> Held:
+        """As it runs. Without difference equations of its own, it holds its errors between samples."""
+        if self.differences:
+            return self.differences(sample_time)
+        return Held(self.matrix._dynamics, sample_time, prompt=True)
+
+
+class LinearLaw(Protocol):
+    """A controller such as `design.PID`."""
+
+    def transfer_matrix(self) -> TransferMatrix: ...
+
+
+class Tuned(Protocol):
+    """The result of a tuning rule or of a search."""
+
+    @property
+    def controller(self) -> object: ...
+
+
+ControllerLike: TypeAlias = LinearLaw | Tuned | ModelLike | Feedback | None
+
+
+def as_feedback(controller: ControllerLike) -> Feedback | None:
+    """None stands for unit feedback. Controllers come from `design` or from users, so their members tell the kind."""
+    if controller is None or isinstance(controller, Feedback):
+        return controller
+    given = getattr(controller, "controller", controller)
+    if transfer_matrix := getattr(given, "transfer_matrix", None):
+        pairing, differences = getattr(given, "pairing", None), getattr(given, "_held", None)
+        return Feedback(transfer_matrix(), by_name=True, pairing=pairing, differences=differences)
+    if getattr(given, "law", None):
+        raise MultiloopError(f"{type(given).__name__} is not a linear controller. Judge it by simulation.")
+    return Feedback(as_model(cast(ModelLike, given)))
