@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import ctypes
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
 
 from llvmlite import ir
 from numba import types
+from numba.core.base import BaseContext
+from numba.core.typing import Signature
 from numba.extending import intrinsic
 
 SIGNATURE = "int64(CPointer(float64), CPointer(float64), CPointer(float64), int64)"
@@ -16,10 +17,19 @@ FAILED = -1
 
 
 @intrinsic
-def call(typing_context: Any, address: Any, first: Any, second: Any, third: Any, flag: Any) -> Any:
+def call(
+    typing_context: object,
+    address: types.Type,
+    first: types.Array,
+    second: types.Array,
+    third: types.Array,
+    flag: types.Type,
+) -> tuple[Signature, Callable[..., ir.Value]]:
     """Call the C function at `address` with the data of three arrays and a whole number."""
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    def generate(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: Sequence[ir.Value]
+    ) -> ir.Value:
         arrays = zip(signature.args[1:4], arguments[1:4], strict=True)
         data = [context.make_array(kind)(context, builder, value).data for kind, value in arrays]
         kind = ir.FunctionType(ir.IntType(64), [*(pointer.type for pointer in data), ir.IntType(64)])
@@ -32,7 +42,7 @@ class Callbacks:
     """Gives Python functions an address. An exception cannot cross the engine, so it is kept for later."""
 
     def __init__(self) -> None:
-        self._alive: list[Any] = []
+        self._alive: list[object] = []
         self._error: BaseException | None = None
 
     def address(self, function: Callable[[int], int]) -> int:
@@ -43,8 +53,8 @@ class Callbacks:
                 self._error = error
                 return FAILED
 
-        self._alive.append(Function(guarded))
-        return ctypes.cast(self._alive[-1], ctypes.c_void_p).value or 0
+        self._alive.append(callback := Function(guarded))
+        return ctypes.cast(callback, ctypes.c_void_p).value or 0
 
     def finish(self) -> None:
         self._alive.clear()

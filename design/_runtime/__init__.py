@@ -2,11 +2,12 @@
 
 from design._runtime._cluster import connected
 from design._runtime._compile import compiled, inlined, is_kernel, kernel
-from design._runtime._files import read_saved, strict, write_files
+from design._runtime._files import Json, read_saved, strict, write_files
 from design._runtime._progress import progress_bar
 from design._runtime._workers import can_fork, core_count, mapper
 
 __all__ = [
+    "Json",
     "can_fork",
     "compiled",
     "connected",

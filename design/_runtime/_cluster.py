@@ -5,23 +5,37 @@ from __future__ import annotations
 import logging
 import pickle
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from functools import lru_cache, partial
-from typing import Any
+from typing import Protocol, TypeAlias, cast, runtime_checkable
 
-from design._runtime._in_order import Mapper, in_order
+from design._runtime._in_order import Item, Mapper, Pending, Result, in_order
 from mimo import MultiloopError
 
 _CONNECT_SECONDS, _WORKER_SECONDS = 5, 30
 
 
+@runtime_checkable
+class DaskClient(Protocol):
+    """A `distributed.Client`, which is an extra and so cannot be named."""
+
+    def submit(self, func: Callable[..., Result], /, *args: object, pure: bool) -> Pending[Result]: ...
+
+    def wait_for_workers(self, n_workers: int, timeout: float) -> object: ...
+
+    def nthreads(self) -> Mapping[str, int]: ...
+
+
+Scheduler: TypeAlias = str | DaskClient | None
+
+
 @contextmanager
-def connected(scheduler: Any) -> Iterator[Any]:
+def connected(scheduler: str | DaskClient) -> Iterator[DaskClient]:
     """A client for an address; a client that is given stays open."""
     if not isinstance(scheduler, str):
-        if not hasattr(scheduler, "submit"):
+        if not isinstance(scheduler, DaskClient):
             raise MultiloopError("scheduler must be an address such as tcp://host:8786, or a Dask client.")
         yield scheduler
         return
@@ -50,7 +64,9 @@ def connected(scheduler: Any) -> Iterator[Any]:
 
 
 @contextmanager
-def cluster_mapper(job: Callable[[Any], Any], scheduler: Any) -> Iterator[Mapper]:
+def cluster_mapper(
+    job: Callable[[Item], Result], scheduler: str | DaskClient
+) -> Iterator[Mapper[Item, Result]]:
     with connected(scheduler) as client:
         import cloudpickle
         from distributed import KilledWorker
@@ -62,7 +78,8 @@ def cluster_mapper(job: Callable[[Any], Any], scheduler: Any) -> Iterator[Mapper
                 "The Dask scheduler has no workers. Start one with `dask worker ADDRESS`."
             ) from None
         # Each task carries the job, so that nothing is lost with a worker.
-        submit = partial(client.submit, _run_packed, cloudpickle.dumps(job), pure=False)
+        unpacking = cast(Callable[[bytes, Item], Result], _run_packed)
+        submit = partial(client.submit, unpacking, cloudpickle.dumps(job), pure=False)
         try:
             yield partial(in_order, submit, 4 * sum(client.nthreads().values()) + 4)
         except (CancelledError, KilledWorker, OSError):
@@ -76,9 +93,9 @@ def cluster_mapper(job: Callable[[Any], Any], scheduler: Any) -> Iterator[Mapper
 
 
 @lru_cache(maxsize=4)
-def _unpacked(job: bytes) -> Callable[[Any], Any]:
+def _unpacked(job: bytes) -> Callable[[object], object]:
     return pickle.loads(job)
 
 
-def _run_packed(job: bytes, item: Any) -> Any:
+def _run_packed(job: bytes, item: object) -> object:
     return _unpacked(job)(item)

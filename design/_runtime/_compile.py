@@ -7,6 +7,7 @@ entered through a small generated module, named by a hash of all the code that i
 from __future__ import annotations
 
 import hashlib
+import inspect
 import os
 import sys
 import threading
@@ -14,33 +15,37 @@ from collections.abc import Callable, Iterable
 from functools import cache
 from pathlib import Path
 from types import FunctionType, ModuleType
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 from design._runtime._files import write_files
 from mimo import MultiloopError
 
-F = TypeVar("F", bound=Callable[..., Any])
+if TYPE_CHECKING:
+    from numba.core.dispatcher import Dispatcher
 
-_unregistered: list[Any] = []
+F = TypeVar("F", bound=Callable[..., object])
+
+# Each kernel, and whether it is inlined.
+_kernels: dict[object, bool] = {}
+_unregistered: list[Callable[..., object]] = []
 _lock = threading.RLock()
-_loaded: dict[tuple[Any, ...], Any] = {}
+_loaded: dict[tuple[object, ...], Dispatcher] = {}
 
 
-def kernel(function: F) -> F:
+def kernel(function: F, inline: bool = False) -> F:
     """Marks a function as fit for compiling. It stays callable as plain Python."""
-    function.__dict__["is_kernel"] = True
+    _kernels[function] = inline
     _unregistered.append(function)
     return function
 
 
 def inlined(function: F) -> F:
     """A kernel for the innermost loop: faster to call, and slower to compile."""
-    function.__dict__["is_inlined"] = True
-    return kernel(function)
+    return kernel(function, inline=True)
 
 
 def is_kernel(function: object) -> bool:
-    return getattr(function, "is_kernel", False) is True
+    return isinstance(function, FunctionType) and function in _kernels
 
 
 def cache_folder() -> Path:
@@ -49,7 +54,7 @@ def cache_folder() -> Path:
     return Path(os.environ.get("MULTILOOP_CACHE") or user_cache_path("multiloop-design"))
 
 
-def compiled(source: str, signature: str | None = None, counted: bool = False, **names: Any) -> Any:
+def compiled(source: str, signature: str | None = None, counted: bool = False, **names: object) -> Dispatcher:
     """The function `entry` of `source`, which may call `names`.
 
     With a signature it is a C function with an `address`; without one, it is called from Python
@@ -63,14 +68,14 @@ def compiled(source: str, signature: str | None = None, counted: bool = False, *
         return _loaded[key]
 
 
-def _compile(source: str, signature: str | None, counted: bool, names: dict[str, Any]) -> Any:
+def _compile(source: str, signature: str | None, counted: bool, names: dict[str, object]) -> Dispatcher:
     import numba
     import numpy as np
     from numba.extending import is_jitted, register_jitable
 
     while _unregistered:
         function = _unregistered.pop()
-        register_jitable(forceinline=hasattr(function, "is_inlined"), error_model="numpy")(function)
+        register_jitable(forceinline=_kernels[function], error_model="numpy")(function)
     reached = sorted(_fingerprints(names.values(), set()))
     digest = hashlib.sha256(repr([source, signature, numba.__version__, reached]).encode()).hexdigest()[:32]
     module = ModuleType(f"multiloop_kernel_{digest}")
@@ -79,7 +84,7 @@ def _compile(source: str, signature: str | None, counted: bool, names: dict[str,
     exec(compile(source, str(path), "exec"), module.__dict__)
     sys.modules[module.__name__] = module
 
-    def build(cache: bool) -> Any:
+    def build(cache: bool) -> Dispatcher:
         if signature is None:
             return numba.njit(nogil=True, cache=cache, error_model="numpy", _nrt=counted)(module.entry)
         return numba.cfunc(signature, cache=cache, error_model="numpy")(module.entry)
@@ -93,10 +98,10 @@ def _compile(source: str, signature: str | None, counted: bool, names: dict[str,
         return build(cache=False)
 
 
-def _fingerprints(values: Iterable[Any], seen: set[Any]) -> set[str]:
+def _fingerprints(values: Iterable[object], seen: set[object]) -> set[str]:
     found = set()
     for value in values:
-        value = getattr(value, "__wrapped__", value)
+        value = inspect.unwrap(value) if callable(value) else value
         if isinstance(value, (int, float)):
             found.add(repr(value))
         elif isinstance(value, (FunctionType, type)) and value not in seen:
@@ -109,7 +114,7 @@ def _fingerprints(values: Iterable[Any], seen: set[Any]) -> set[str]:
     return found
 
 
-def _annotated(function: FunctionType) -> list[Any]:
+def _annotated(function: FunctionType) -> list[object]:
     """The named tuples that a kernel takes, whose order of fields is compiled in."""
     return [function.__globals__.get(name) for name in function.__annotations__.values()]
 

@@ -9,12 +9,15 @@ import secrets
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from mimo import MultiloopError
 from mimo._base import decode, read_bytes
+
+# A JSON object, typed as `json.loads` gives it.
+Json: TypeAlias = dict[str, Any]
 
 
 def write_files(contents: Mapping[Path, str | bytes | Iterable[str]]) -> None:
@@ -40,7 +43,7 @@ def write_files(contents: Mapping[Path, str | bytes | Iterable[str]]) -> None:
                 partial.unlink(missing_ok=True)
 
 
-def strict(value: Any) -> Any:
+def strict(value: object) -> object:
     """Only what strict JSON can hold."""
     if isinstance(value, (np.ndarray, np.generic)):
         value = value.tolist()
@@ -51,7 +54,7 @@ def strict(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def read_saved(path: Path, key: str) -> dict[str, Any]:
+def read_saved(path: Path, key: str) -> Json:
     """A JSON file of ours that holds `key`."""
     try:
         data = json.loads(decode(read_bytes(path, 500)))

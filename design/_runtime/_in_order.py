@@ -5,14 +5,22 @@ from __future__ import annotations
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any
+from typing import Protocol, TypeAlias, TypeVar
 
-Mapper = Callable[[Iterable[Any]], Iterator[Any]]
+Item = TypeVar("Item")
+Result = TypeVar("Result", covariant=True)
+Mapper: TypeAlias = Callable[[Iterable[Item]], Iterator[Result]]
 
 
-def in_order(submit: Callable[[Any], Any], ahead: int, items: Iterable[Any]) -> Iterator[Any]:
+class Pending(Protocol[Result]):
+    def result(self) -> Result: ...
+
+
+def in_order(
+    submit: Callable[[Item], Pending[Result]], ahead: int, items: Iterable[Item]
+) -> Iterator[Result]:
     """Only a few results wait at any time, so memory does not grow with the items."""
-    pending: deque[Any] = deque()
+    pending: deque[Pending[Result]] = deque()
     for item in items:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", ".*fork", DeprecationWarning)

@@ -5,7 +5,6 @@ from __future__ import annotations
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
 
 
 @contextmanager
@@ -24,8 +23,14 @@ def progress_bar(title: str, total: int, wanted: bool | None) -> Iterator[Callab
         TimeRemainingColumn(),
     )
     # No thread of its own, which a fork would copy in mid-write.
-    options: dict[str, Any] = {"auto_refresh": False, "redirect_stdout": False, "redirect_stderr": False}
-    with Progress(*columns, console=Console(stderr=True), transient=True, **options) as bar:
+    with Progress(
+        *columns,
+        console=Console(stderr=True),
+        transient=True,
+        auto_refresh=False,
+        redirect_stdout=False,
+        redirect_stderr=False,
+    ) as bar:
         task = bar.add_task(title, total=total)
         yield lambda count, note="": bar.update(
             task, advance=count, description=f"{title} {note}", refresh=True

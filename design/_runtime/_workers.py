@@ -11,22 +11,27 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import partial
-from typing import Any
+from typing import cast
 
-from design._runtime._cluster import cluster_mapper
-from design._runtime._in_order import Mapper, in_order
+from design._runtime._cluster import Scheduler, cluster_mapper
+from design._runtime._in_order import Item, Mapper, Result, in_order
 from mimo import MultiloopError
 from mimo._base import whole
 
-_job: Any = None
+# The job of a forked worker, which inherits it and so needs no pickling.
+_job: Callable[..., object]
 
 
 def core_count() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    if sys.platform == "linux":
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
 @contextmanager
-def mapper(job: Callable[[Any], Any], workers: int | None, scheduler: Any) -> Iterator[Mapper]:
+def mapper(
+    job: Callable[[Item], Result], workers: int | None, scheduler: Scheduler
+) -> Iterator[Mapper[Item, Result]]:
     """Call the job once beforehand: forked workers then start with everything compiled."""
     count = core_count() if workers is None else whole("workers", workers, 1, 4096)
     if scheduler is not None:
@@ -36,7 +41,8 @@ def mapper(job: Callable[[Any], Any], workers: int | None, scheduler: Any) -> It
         yield partial(map, job)
     elif can_fork():
         with _forked(job, count) as pool:
-            yield partial(in_order, lambda item: pool.submit(_run_job, item), 4 * count)
+            inherited = cast(Callable[[Item], Result], _run_job)
+            yield partial(in_order, lambda item: pool.submit(inherited, item), 4 * count)
     else:
         threads = ThreadPoolExecutor(count)
         try:
@@ -52,7 +58,7 @@ def can_fork() -> bool:
 
 
 @contextmanager
-def _forked(job: Callable[[Any], Any], count: int) -> Iterator[Executor]:
+def _forked(job: Callable[[Item], Result], count: int) -> Iterator[Executor]:
     others = set(multiprocessing.active_children())
     pool = ProcessPoolExecutor(count, multiprocessing.get_context("fork"), _adopt, (job,))
     try:
@@ -69,13 +75,18 @@ def _forked(job: Callable[[Any], Any], count: int) -> Iterator[Executor]:
         pool.shutdown()
 
 
-def _adopt(job: Callable[[Any], Any]) -> None:
+def _adopt(job: Callable[[Item], Result]) -> None:
     global _job
     _job = job
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    parent: Any = multiprocessing.parent_process()
-    threading.Thread(target=lambda: (parent.join(), os._exit(1)), daemon=True).start()
+    threading.Thread(target=_end_with_parent, daemon=True).start()
 
 
-def _run_job(item: Any) -> Any:
+def _end_with_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)
+
+
+def _run_job(item: object) -> object:
     return _job(item)

@@ -82,10 +82,11 @@ def _drawn(picture: Picture) -> str:
 
 
 def _draw_all(pictures: list[Picture]) -> None:
+    def drawn(index: int) -> str:
+        return _drawn(pictures[index])
+
     # Matplotlib's settings are global, so only processes may share this work.
-    with mapper(
-        lambda index: _drawn(pictures[index]), min(core_count(), 8) if can_fork() else 1, None
-    ) as draw:
+    with mapper(drawn, min(core_count(), 8) if can_fork() else 1, None) as draw:
         for picture, source in zip(pictures, draw(range(len(pictures))), strict=True):
             picture.source = source
 

@@ -6,10 +6,10 @@ from collections import Counter
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import asdict
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import mimo
-from design._runtime import strict
+from design._runtime import Json, strict
 from design.controllers import PID, Fuzzy, Scheduled, as_controller
 from design.search import Evolution, Learning
 from design.simulation import Run
@@ -28,26 +28,29 @@ MOST_FOR_INTEGRITY = 12
 
 def results_of(result: StudyResult) -> dict[str, Any]:
     study, verification = result.study, result.verification
-    return strict(
-        {
-            "format": FORMAT,
-            "passed": result.passed,
-            "title": study.title,
-            "time_unit": study.plant.time_unit,
-            "warnings": [*verification.flags, *result.notes],
-            "points": {
-                name: _point(point, verification.models.get(name)) for name, point in study.points.items()
-            },
-            "controllers": {name: _controller(result, name) for name in study.controllers},
-            "runs": [
-                {"controller": c, "scenario": s, **_run(run)} for (c, s), run in verification.runs.items()
-            ],
-            "requirements": [_check(check, study.plant.inputs) for check in verification.checks],
-            "uncertainty": [
-                {"controller": c, "scenario": s, **_sweep(sweep)}
-                for (c, s), sweep in verification.sweeps.items()
-            ],
-        }
+    return cast(
+        Json,
+        strict(
+            {
+                "format": FORMAT,
+                "passed": result.passed,
+                "title": study.title,
+                "time_unit": study.plant.time_unit,
+                "warnings": [*verification.flags, *result.notes],
+                "points": {
+                    name: _point(point, verification.models.get(name)) for name, point in study.points.items()
+                },
+                "controllers": {name: _controller(result, name) for name in study.controllers},
+                "runs": [
+                    {"controller": c, "scenario": s, **_run(run)} for (c, s), run in verification.runs.items()
+                ],
+                "requirements": [_check(check, study.plant.inputs) for check in verification.checks],
+                "uncertainty": [
+                    {"controller": c, "scenario": s, **_sweep(sweep)}
+                    for (c, s), sweep in verification.sweeps.items()
+                ],
+            }
+        ),
     )
 
 
