@@ -29,11 +29,7 @@ def scenario_blocks(result: StudyResult) -> Iterator[Any]:
         yield Heading(name)
         yield _story(trial, plant.time_unit)
         yield Alerts(
-            [
-                f"{controller}: {run._outcome()}."
-                for controller, run in runs.items()
-                if run.status != "settled"
-            ]
+            [f"{controller}: {run.outcome}." for controller, run in runs.items() if run.status != "settled"]
         )
         dashed = " Dashed: what the linear model predicts, without limits." if predictions else ""
         yield Picture(

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
-from matplotlib.lines import Line2D
 
 from mimo._base import GREY, RED, FloatArray, colour, legend, literal, new_figure, style, time_label
 
 if TYPE_CHECKING:
+    from matplotlib.artist import Artist
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
@@ -58,17 +58,21 @@ def signal_axes(run: Run) -> tuple[Figure, dict[str, Axes]]:
 
 def runs_figure(runs: Mapping[str, Run], predictions: Mapping[str, Run] | None = None) -> Figure:
     """Runs of one scenario over each other, each with its linear prediction if one is given."""
+    from matplotlib.lines import Line2D
+
     figure, panels = signal_axes(max(runs.values(), key=lambda run: len(run.time)))
-    entries: dict[str, Any] = {}
+    entries: dict[str, Artist] = {}
     for index, (label, run) in enumerate(runs.items()):
         # What cycles fills its panel, so it goes behind the rest.
-        look: dict[str, Any] = colour(index) | (
-            {"linewidth": 0.7, "zorder": 1.9} if run.status == "oscillating" else {"linewidth": 1.3}
-        )
+        width, layer = (0.7, 1.9) if run.status == "oscillating" else (1.3, 2.0)
         for name, values in (run.outputs | run.inputs).items():
             drawstyle = "steps-post" if name in run.inputs and len(values) < 3 * _BINS else "default"
             (entries[label or "response"],) = panels[name].plot(
-                *thinned(run.time, values), drawstyle=drawstyle, **look
+                *thinned(run.time, values),
+                drawstyle=drawstyle,
+                linewidth=width,
+                zorder=layer,
+                **colour(index),
             )
             if run.divergence:
                 (entries["diverged"],) = panels[name].plot(run.time[-1], values[-1], "x", color=RED)
@@ -76,10 +80,11 @@ def runs_figure(runs: Mapping[str, Run], predictions: Mapping[str, Run] | None =
     for index, label in enumerate(runs):
         if predictions and label in predictions:
             linear = predictions[label]
-            look = colour(index) | {"linestyle": "--", "linewidth": 0.9}
             entries["linear prediction"] = Line2D([], [], color="black", linestyle="--", linewidth=0.9)
             for name, values in (linear.outputs | linear.inputs).items():
-                panels[name].plot(*thinned(linear.time, values), **look)
+                panels[name].plot(
+                    *thinned(linear.time, values), color=colour(index)["color"], linestyle="--", linewidth=0.9
+                )
     for name, axes in panels.items():
         # A prediction far off the plant's response must not flatten it.
         (low, high), (bottom, top) = ranges[name], axes.get_ylim()

@@ -4,18 +4,27 @@ from __future__ import annotations
 
 from dataclasses import astuple, dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from design.simulation.cases import Case, Scenario, Step, Traces, loads_past_limits
-from design.simulation.judging import SETTLED, Judge, error_integral
-from design.simulation.records import Divergence, Record, execute, with_runaway
+from design.simulation.judging import (
+    SETTLED,
+    InputMetrics,
+    Judge,
+    Metrics,
+    OutputMetrics,
+    error_integral,
+    figures,
+)
+from design.simulation.records import Divergence, Record, recorded
 from mimo import MultiloopError
 from mimo._base import FloatArray, Named, Printable, Table, frozen, with_unit
 from mimo._model import control_names
 
 if TYPE_CHECKING:
+    from control import TimeResponseData
     from matplotlib.figure import Figure
 
 
@@ -36,7 +45,7 @@ class StepResult(Printable):
     at: float
     steps: tuple[Step, ...]
     status: str
-    metrics: Named[Any]
+    metrics: Named[Metrics]
     reason: str = ""
 
     def __str__(self) -> str:
@@ -115,12 +124,20 @@ class Run(Printable):
         'settled' means that it would stay so in a run ten times as long. Where the traces and the linear loop at
         the end leave doubt, that run is made.
         """
-        return self._judge.parts[-1].finding.status
+        return self._judge.finding.status
 
     @property
     def reason(self) -> str:
         """Why it is not settled, naming the signal and any input at its limit; empty if it is."""
-        return self._judge.parts[-1].finding.reason
+        return self._judge.finding.reason
+
+    @property
+    def outcome(self) -> str:
+        """The status in words: with the time of any divergence, the reason, and a likely cause if one is known."""
+        time = f" at {with_unit(self.divergence.time, self.time_unit)}" if self.divergence else ""
+        ending = f"{self.status}{time}: {self.reason}" if self.reason else self.status
+        cause = self.status != SETTLED and self._case.controller._likely_cause(self.scenario.sample_time)
+        return f"{ending}; {cause}" if cause else ending
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
@@ -128,9 +145,9 @@ class Run(Printable):
         return tuple(loads_past_limits(self._case.plant, self.scenario, self._traces.inputs))
 
     @cached_property
-    def metrics(self) -> Named[Any]:
+    def metrics(self) -> Named[Metrics]:
         """`OutputMetrics` for each output and `InputMetrics` for each input."""
-        return self._judge.metrics(range(len(self._judge.parts)), 0, self._record.count)
+        return figures(self._judge, range(len(self._judge.parts)), 0, self._record.count)
 
     @cached_property
     def steps(self) -> tuple[StepResult, ...]:
@@ -140,7 +157,7 @@ class Run(Printable):
                 each.part.steps[0].at if each.part.steps else 0.0,
                 each.part.steps,
                 each.finding.status,
-                self._judge.metrics([k], each.part.first, each.part.last),
+                figures(self._judge, [k], each.part.first, each.part.last),
                 each.finding.reason,
             )
             for k, each in enumerate(self._judge.parts)
@@ -150,9 +167,9 @@ class Run(Printable):
         """The same run on the linear model at the start, without the plant's limits."""
         if not self._case.controller._is_linear or self.scenario.initial:
             raise MultiloopError("A linear prediction needs a linear controller and a start at rest.")
-        return Run(with_runaway(execute(replace(self._case, linearized=True))))
+        return Run(recorded(replace(self._case, linearized=True)))
 
-    def to_control(self) -> Any:
+    def to_control(self) -> TimeResponseData:
         """The outputs, states and inputs as python-control's `TimeResponseData`."""
         import control
 
@@ -179,26 +196,18 @@ class Run(Printable):
     def _integral(self, output: str, kind: str) -> float:
         return error_integral(kind, self.setpoints[output] - self.outputs[output], self.scenario.sample_time)
 
-    def _outcome(self) -> str:
-        cause = self.status != SETTLED and self._case.controller._likely_cause(self.scenario.sample_time)
-        return f"{self._ending()}; {cause}" if cause else self._ending()
-
-    def _ending(self) -> str:
-        time = f" at {with_unit(self.divergence.time, self.time_unit)}" if self.divergence else ""
-        return f"{self.status}{time}: {self.reason}" if self.reason else self.status
-
     def _earlier_offsets(self) -> list[str]:
         """Why an output rested in the wrong place after an earlier step."""
         return list(dict.fromkeys(found.reason for part in self._judge.parts[:-1] for found in part.offsets))
 
     def _fails_on(self, output: str) -> bool:
         """Whether the run is not settled because of this output, an input that holds it, or the whole."""
-        finding, own = self._judge.parts[-1].finding, self._case.controller._inputs_of(output)
+        finding, own = self._judge.finding, self._case.controller._inputs_of(output)
         concerned = {output, *(self.inputs if own is None else own)}
         return finding.status != SETTLED and not (finding.signals and concerned.isdisjoint(finding.signals))
 
     def _describe(self) -> list[str | Table]:
-        title = f"Simulated run of {with_unit(self.scenario.duration, self.time_unit)}: {self._outcome()}"
+        title = f"Simulated run of {with_unit(self.scenario.duration, self.time_unit)}: {self.outcome}"
         return [title, *_tables(self.metrics), *self.warnings]
 
 
@@ -206,13 +215,13 @@ def _by_name(names: tuple[str, ...], signals: FloatArray) -> Named[FloatArray]:
     return Named(zip(names, frozen(signals), strict=False))
 
 
-def _tables(metrics: Named[Any]) -> list[Table]:
+def _tables(metrics: Named[Metrics]) -> list[Table]:
     outputs = [
         [name, m.ise, m.iae, m.itae, m.max_error, m.overshoot, m.settling_time, m.final]
         for name, m in metrics.items()
-        if hasattr(m, "ise")
+        if isinstance(m, OutputMetrics)
     ]
-    inputs = [[name, *astuple(m)] for name, m in metrics.items() if hasattr(m, "travel")]
+    inputs = [[name, *astuple(m)] for name, m in metrics.items() if isinstance(m, InputMetrics)]
     return [
         Table(
             ["output", "ISE", "IAE", "ITAE", "max error", "overshoot (%)", "settling time", "final"], outputs

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from design.controllers import ControllerLike, PlantLike, as_controller, as_plant
 from design.simulation._run import Run
 from design.simulation.cases import Case, Scenario, check_scenario
-from design.simulation.records import execute, with_runaway
+from design.simulation.records import recorded
 from mimo import MultiloopError, MultiloopWarning
 from mimo._base import quoted
 from plants import LinearPlant, OperatingPoint, Plant
@@ -61,4 +61,4 @@ def new_case(plant: PlantLike, controller: ControllerLike, scenario: Scenario, s
 
 
 def run_case(case: Case) -> Run:
-    return Run(with_runaway(execute(case)))
+    return Run(recorded(case))

@@ -198,9 +198,7 @@ def _sweep(sweep: Sweep) -> dict[str, Any]:
     if isinstance(run, str):
         worst |= {"status": sweep.statuses[sweep.worst], "reason": run}
     else:
-        worst |= {key: value for key, value in _run(run).items() if key != "steps"} | {
-            "reason": run._outcome()
-        }
+        worst |= {key: value for key, value in _run(run).items() if key != "steps"} | {"reason": run.outcome}
     found = {key: getattr(sweep, key) for key in ("samples", "passed", "share", "interval", "influence")}
     return {
         **found,

@@ -15,7 +15,7 @@ from mimo._base import cell
 def check_run(subject: Subject, run: Run) -> Check:
     value = run.status if subject.signal is None else getattr(run.metrics[subject.signal], subject.metric)
     if run.divergence:
-        return Check(*subject, value if subject.signal is None else None, False, run._outcome())
+        return Check(*subject, value if subject.signal is None else None, False, run.outcome)
     if subject.metric == "settling_time" and run._fails_on(str(subject.signal)):
         return Check(*subject, None, False, run.reason)
     if isinstance(value, float) and not math.isfinite(value):

@@ -72,7 +72,7 @@ def _sampling_losses(name: str, by_point: Mapping[str, Assessment]) -> Iterator[
 def run_flags(runs: Mapping[tuple[str, str], Run]) -> Iterator[str]:
     for (controller, scenario), run in runs.items():
         if run.status != SETTLED:
-            yield f"{controller} in {scenario} did not settle: {run._outcome().removeprefix(f'{UNSETTLED}: ')}."
+            yield f"{controller} in {scenario} did not settle: {run.outcome.removeprefix(f'{UNSETTLED}: ')}."
         elif cycling := [with_unit(s.at, run.time_unit) for s in run.steps[:-1] if s.status == OSCILLATING]:
             yield f"{controller} in {scenario} is oscillating after the step at {', '.join(cycling)}."
         elif offsets := run._earlier_offsets():

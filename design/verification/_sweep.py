@@ -140,7 +140,7 @@ class Sweep(Printable):
             found.append(f"{corners.sum()} of {len(corners)} corners pass.")
         counts = Counter(status.replace(NO_RUN, "without a steady state") for status in self.statuses)
         found.append(f"Runs: {', '.join(f'{count} {status}' for status, count in counts.most_common())}.")
-        outcome = run if isinstance(run, str) else f"{run._outcome()}."
+        outcome = run if isinstance(run, str) else f"{run.outcome}."
         worst = f"The worst is sample {self.worst} ({listed(self.case(self.worst))}): {outcome}"
         rows = [[name, round(100 * share)] for name, share in list(self.influence.items())[:8]]
         return [" ".join(found), worst, Table(["what matters most", "explains (%)"], rows)]

@@ -34,6 +34,11 @@ class Case:
         return isinstance(self.plant, Plant) and not self.linearized
 
     @property
+    def is_noisy(self) -> bool:
+        """Whether any sensor has noise up to the end."""
+        return any(self.scenario.noise.values()) and self.noise_ends is None
+
+    @property
     def is_built_in(self) -> bool:
         """Whether it runs none of the user's own code."""
         own_plant = isinstance(self.plant, LinearPlant) or bool(self.plant.equations)

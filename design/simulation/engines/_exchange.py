@@ -18,6 +18,8 @@ from mimo._base import FloatArray, IntArray, frozen, quoted
 
 # Why an engine stopped. A controller's own faults are positive.
 FINISHED, BAD_INPUT, BAD_OUTPUT, OUT_OF_BOUNDS, STALLED = 0, -2, -3, -4, -5
+# A signal this large counts as infinite, since its square nearly is.
+OVERFLOW = 1e150
 # Columns of `Exchange.handovers`.
 SAMPLE, INPUT, VALUE, RELATIVE, OUTPUT, LOW, HIGH = range(7)
 
@@ -110,7 +112,7 @@ def consult(exchange: Exchange, traces: Traces, k: int, time: float) -> int:
     for i in range(len(exchange.measured)):
         if not exchange.ignored[i]:
             exchange.setpoints[i], exchange.measured[i] = traces.setpoints[i, k], traces.measured[i, k]
-        if not (abs(traces.outputs[i, k]) < 1e150 and abs(traces.measured[i, k]) < 1e150):
+        if not (abs(traces.outputs[i, k]) < OVERFLOW and abs(traces.measured[i, k]) < OVERFLOW):
             return BAD_OUTPUT
     while exchange.handovers[exchange.handed[0], SAMPLE] == k:
         move = exchange.handed[0]

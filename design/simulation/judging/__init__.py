@@ -1,7 +1,8 @@
 """Finds the status and the figures of a record."""
 
+from design.simulation.judging._figures import figures
 from design.simulation.judging._judge import Judge
-from design.simulation.judging._metrics import InputMetrics, OutputMetrics, error_integral
+from design.simulation.judging._metrics import InputMetrics, Metrics, OutputMetrics, error_integral
 from design.simulation.judging._status import OSCILLATING, SETTLED, STATUSES, UNSETTLED
 
 __all__ = [
@@ -11,6 +12,8 @@ __all__ = [
     "UNSETTLED",
     "InputMetrics",
     "Judge",
+    "Metrics",
     "OutputMetrics",
     "error_integral",
+    "figures",
 ]

@@ -10,7 +10,11 @@ import numpy as np
 
 from mimo._base import FloatArray
 
+# Half the width of the settling band, as a share of the step.
 BAND = 0.02
+# An output must be in its band by this share of the time. Without a set point to reach, the band lies around
+# wherever it ends, so it must stay there longer to tell.
+_SETTLED_BY, _RESTED_BY = 0.9, 0.75
 
 
 @dataclass(frozen=True)
@@ -71,6 +75,10 @@ class InputMetrics:
     saturated: float
 
 
+class Metrics(OutputMetrics, InputMetrics):
+    """The type of an entry in `Run.metrics`. Only its name tells an output from an input, and a type checker cannot."""
+
+
 class Stretch(NamedTuple):
     """One output from one step to the next. `deviation` is from where it should come to rest.
 
@@ -94,7 +102,7 @@ def stretch(
     band = BAND * abs(step) if step and offset_free else max(BAND * float(size.max()), least)
     outside = size > band
     count = len(outside) - int(outside[::-1].argmax()) if outside.any() else 0
-    settled = not unfelt and count <= (0.9 if offset_free else 0.75) * len(outside)
+    settled = not unfelt and count <= (_SETTLED_BY if offset_free else _RESTED_BY) * len(outside)
     return Stretch(error, deviation, step, band, count if settled else np.inf)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from design.simulation.judging._end_loop import MARGINAL, STABLE, UNKNOWN, UNSTABLE, EndLoop
 from design.simulation.judging._metrics import BAND
-from design.simulation.judging._parts import Part
+from design.simulation.judging._parts import LATE, Part
 from design.simulation.judging._status import (
     OSCILLATING,
     SETTLED,
@@ -30,6 +30,12 @@ _FIRST_LOOK = 0.25
 _ABOVE_ROUNDING = 10
 # An input is still on its way if it has further to go than this share of the range that it has covered.
 _FURTHER_TO_GO = 0.5
+# A signal is dying down if its range shrinks to this share from each eighth of the part to the next.
+_DYING = 0.9
+# Clearly at rest is within this share of the band, with a pace that would take it no further than the other.
+_CLOSE, _SLOW = 1 / 50, 1 / 2
+# Rounding that grows by this factor over two eighths of the part may be an instability.
+_GROWING_ROUNDING = 4
 RUN_ON = "if the run went on, "
 
 
@@ -55,7 +61,8 @@ def outlook(part: Part, loop: EndLoop) -> Finding:
     values = np.vstack([part.outputs, part.inputs, part.states])
     if may_stop and _clearly_at_rest(values, signals, end - part.last, stability):
         return Finding(SETTLED)
-    for samples in (part.last + int(_FIRST_LOOK * (end - part.last)), end)[not may_stop :]:
+    first_look = part.last + int(_FIRST_LOOK * (end - part.last))
+    for samples in (first_look, end) if may_stop else (end,):
         if (longer := run_on(part.whole.record, samples, part.last)) is None:
             break
         traces = longer.traces
@@ -100,13 +107,15 @@ def _clearly_at_rest(values: FloatArray, signals: _Signals, remaining: int, stab
         return False
     windows = values[:, -3 * width :].reshape(len(values), 3, width)
     ranges, distances = np.ptp(windows, axis=2), np.abs(windows[:, -1] - signals.rests[:, None]).max(axis=1)
-    dying = (ranges[:, 1:] < 0.9 * ranges[:, :-1]).all(axis=1)
+    dying = (ranges[:, 1:] < _DYING * ranges[:, :-1]).all(axis=1)
     # Close to its set point too, since a steep plant can be another plant a little way off.
-    close = (ranges[:, -1] * remaining / width <= signals.bands / 2) & (distances <= signals.bands / 50)
+    close = (ranges[:, -1] * remaining / width <= _SLOW * signals.bands) & (
+        distances <= _CLOSE * signals.bands
+    )
     silent = distances <= signals.floors
     if stability != STABLE:
         # With no linear loop to vouch for it, an instability may be growing out of the rounding.
-        silent &= ranges[:, -1] <= 4 * ranges[:, 0]
+        silent &= ranges[:, -1] <= _GROWING_ROUNDING * ranges[:, 0]
     return bool((silent | (dying & close)).all())
 
 
@@ -132,7 +141,7 @@ def _troubles(
                 f"{valve} would reach its limit and "
                 for j, valve in enumerate(case.plant.inputs)
                 if np.isin(values[outputs + j, known:], case.limits(valve)).any()
-                and valve not in part.at_limits(0.25)
+                and valve not in part.at_limits(LATE)
             ]
             yield Finding(
                 UNSETTLED, f"{RUN_ON}{''.join(reached)}{name} would leave its band at {time}", (name,)

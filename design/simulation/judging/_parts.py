@@ -14,6 +14,10 @@ from mimo._base import FloatArray
 
 # What rounding and the solver can leave: of a signal's size, and of how far it moved.
 _OF_SIZE, _OF_TRAVEL = 1e-9, 1e-6
+# No band is narrower than this share of the widest in the run, which leaves room for the tails of earlier steps.
+_NARROWEST = 0.05
+# The last shares of a part: in which a limit is worth naming, and through which an input must rest on it to be pinned.
+LATE, _FINAL = 0.25, 0.1
 
 
 class Floors(NamedTuple):
@@ -22,14 +26,18 @@ class Floors(NamedTuple):
     states: FloatArray
 
 
+class AtLimit(NamedTuple):
+    """Which `side` an input touches, in words; that limit's `value`, or NaN for both; and how `often`."""
+
+    side: str
+    value: float
+    often: float
+
+
 class Parts:
     def __init__(self, record: Record) -> None:
-        self.record, self.case, self.traces, scenario = (
-            record,
-            record.case,
-            record.traces,
-            record.case.scenario,
-        )
+        self.record, self.case, self.traces = record, record.case, record.traces
+        scenario = record.case.scenario
         groups: dict[int, tuple[Step, ...]] = {0: ()} if scenario.initial else {}
         for step in scenario.steps:
             if (first := scenario._first_sample(step.at)) < record.count:
@@ -95,17 +103,13 @@ class Part:
     @cached_property
     def stretches(self) -> list[Stretch]:
         """By output."""
-        whole, case, found = self.whole, self.case, []
-        traces, brief = (
-            whole.traces,
-            (self.last - self.first) * case.scenario.sample_time <= case.plant._longest_delay,
-        )
+        whole, case, traces, found = self.whole, self.case, self.whole.traces, []
+        brief = (self.last - self.first) * case.scenario.sample_time <= case.plant._longest_delay
         for i, name in enumerate(case.plant.outputs):
             free = self.offset_free(name)
             # Without integral action the error stays large, and says nothing about how far the output moves.
-            least = max(
-                whole.floors.outputs[i], 0.05 * BAND * (whole.peaks[i] if free else np.ptp(traces.outputs[i]))
-            )
+            moved = whole.peaks[i] if free else np.ptp(traces.outputs[i])
+            least = max(whole.floors.outputs[i], _NARROWEST * BAND * moved)
             before = traces.setpoints[i, self.first - 1] if self.first else traces.outputs[i, 0]
             step = float(traces.setpoints[i, self.first] - before)
             unfelt = bool(self.steps) and brief and (bool(step) or self.is_last)
@@ -115,9 +119,9 @@ class Part:
             )
         return found
 
-    def at_limits(self, share: float) -> dict[str, tuple[str, float, float]]:
-        """Each input that touches a limit in this last share of the part: which one, its value, and how often."""
-        found: dict[str, tuple[str, float, float]] = {}
+    def at_limits(self, share: float) -> dict[str, AtLimit]:
+        """Each input that touches a limit in this last share of the part."""
+        found: dict[str, AtLimit] = {}
         for name, values, floor in zip(
             self.case.plant.inputs, self.inputs, self.whole.floors.inputs, strict=True
         ):
@@ -125,15 +129,14 @@ class Part:
             below, above = (
                 np.count_nonzero(at) / len(late) for at in (late <= low + floor, late >= high - floor)
             )
-            if (below or above) and name not in self.manual and self.case.controller._drives(name):
-                side = (
-                    "both its limits"
-                    if below and above
-                    else "its lower limit"
-                    if below
-                    else "its upper limit"
-                )
-                found[name] = (side, np.nan if below and above else low if below else high, below + above)
+            if name in self.manual or not self.case.controller._drives(name):
+                continue
+            if below and above:
+                found[name] = AtLimit("both its limits", np.nan, below + above)
+            elif below:
+                found[name] = AtLimit("its lower limit", low, below)
+            elif above:
+                found[name] = AtLimit("its upper limit", high, above)
         return found
 
     @cached_property
@@ -147,9 +150,7 @@ class Part:
         ]
         pushed = {valve for name in pushing for valve in self._movers_of(name)}
         resting = (
-            name
-            for name, (_, value, often) in self.at_limits(0.1).items()
-            if often == 1 and not np.isnan(value)
+            name for name, at in self.at_limits(_FINAL).items() if at.often == 1 and not np.isnan(at.value)
         )
         return pushed.intersection(resting)
 
@@ -163,6 +164,6 @@ class Part:
             f"{name} at {side}"
             + ("" if np.isnan(value) else f" of {value:g}")
             + ("" if often > 0.995 else f" for {max(often, 0.01):.0%} of the time")
-            for name, (side, value, often) in self.at_limits(0.25).items()
+            for name, (side, value, often) in self.at_limits(LATE).items()
         ]
         return f", with {' and '.join(texts)}" if texts else ""

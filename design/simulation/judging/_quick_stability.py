@@ -5,22 +5,22 @@ It can only say yes. Anything else is left to the Nyquist test, which takes loop
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Hashable
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from design.controllers import PID, Differences, difference_equations, state_space
+from design.controllers import PID, Controller, Differences, difference_equations, state_space
 from design.simulation.cases import Case
 from mimo._dynamics import Dynamics
 
 _MOST_STATES = 90
 _INSIDE = 1 - 1e-9
 # A sweep asks for the same controller's equations on each of its plants.
-_known: WeakKeyDictionary[PID, dict[Any, Differences]] = WeakKeyDictionary()
+_known: WeakKeyDictionary[PID, dict[Hashable, Differences]] = WeakKeyDictionary()
 
 
-def plainly_stable(case: Case, dynamics: Dynamics, controller: Any) -> bool:
+def plainly_stable(case: Case, dynamics: Dynamics, controller: Controller) -> bool:
     """`dynamics` runs from all inputs to all readings, and has no hidden mode."""
     sample_time = case.scenario.sample_time
     if dynamics.first_delays.max(axis=1).sum() / sample_time + len(case.start.states) > _MOST_STATES:
@@ -35,7 +35,7 @@ def plainly_stable(case: Case, dynamics: Dynamics, controller: Any) -> bool:
     return bool(np.abs(np.linalg.eigvals(closed)).max() < _INSIDE)
 
 
-def _law(case: Case, controller: Any) -> Differences | None:
+def _law(case: Case, controller: Controller) -> Differences | None:
     plant, sample_time = case.plant, case.scenario.sample_time
     known = _known.setdefault(controller, {}) if type(controller) is PID else {}
     key = (sample_time, plant.inputs, plant.outputs)

@@ -16,6 +16,10 @@ SETTLED, UNSETTLED, OSCILLATING, DIVERGED = STATUSES = ("settled", "unsettled", 
 _LASTING_SWING, _LASTING_DRIFT = 0.8, 0.98
 # Less slowing than this from one quarter to the next is lost in the solver's error.
 _LEAST_SLOWING = 1e-4
+# A swing inside its band counts only if it grows by this factor.
+_GROWING_SWING = 1.5
+# A crossing of the mean counts once the signal has gone this share of its amplitude past it.
+_HYSTERESIS = 0.1
 _MOST_NAMED = 2
 
 
@@ -71,7 +75,7 @@ def lasting_swing(signal: FloatArray, band: float, floor: float) -> float:
     if np.ptp(late) <= 2 * floor:
         return 0.0
     centred = late - late.mean()
-    clear = np.flatnonzero(np.abs(centred) > 0.1 * min(centred.max(), -centred.min()))
+    clear = np.flatnonzero(np.abs(centred) > _HYSTERESIS * min(centred.max(), -centred.min()))
     turns = clear[1:][np.diff(centred[clear] > 0)]
     if len(turns) < 3:
         return 0.0
@@ -80,6 +84,7 @@ def lasting_swing(signal: FloatArray, band: float, floor: float) -> float:
     swings = (peaks[1:] + peaks[:-1])[slice(1, -1) if len(turns) > 3 else slice(None)]
     half = len(swings) // 2
     earlier, later = swings[:half].max(), swings[-half:].max()
+    # A cycle that has all but stopped by the end was a transient.
     if np.ptp(late[len(late) // 2 :]) < later / 10:
         return 0.0
-    return float(later) if later > (_LASTING_SWING if later > 2 * band else 1.5) * earlier else 0.0
+    return float(later) if later > (_LASTING_SWING if later > 2 * band else _GROWING_SWING) * earlier else 0.0

@@ -2,6 +2,6 @@
 
 from design.simulation.records._execution import Divergence, Record, execute, run_on
 from design.simulation.records._reach import Reach, reach
-from design.simulation.records._runaway import with_runaway
+from design.simulation.records._runaway import recorded
 
-__all__ = ["Divergence", "Reach", "Record", "execute", "reach", "run_on", "with_runaway"]
+__all__ = ["Divergence", "Reach", "Record", "execute", "reach", "recorded", "run_on"]

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -15,6 +14,8 @@ from plants import Plant
 
 # The most numbers in the traces of a run that was not asked for: 400 MB.
 _MOST_NUMBERS = 5e7
+# A run that cannot be made this much longer says little more than it did.
+_LEAST_EXTENSION = 1.5
 
 
 @dataclass(frozen=True)
@@ -46,13 +47,14 @@ def execute(case: Case) -> Record:
     from design.simulation.engines import (
         BAD_INPUT,
         BAD_OUTPUT,
+        OVERFLOW,
         LinearSimulation,
         NonlinearSimulation,
         new_exchange,
     )
 
     plant, scenario, callbacks = case.plant, case.scenario, Callbacks()
-    simulation: Any
+    simulation: NonlinearSimulation | LinearSimulation
     if isinstance(plant, Plant) and not case.linearized:
         simulation = NonlinearSimulation(plant, case.start, scenario, callbacks)
     else:
@@ -76,7 +78,7 @@ def execute(case: Case) -> Record:
     divergence = None
     if status == BAD_OUTPUT:
         last = np.maximum(np.abs(traces.outputs[:, count]), np.abs(traces.measured[:, count]))
-        name = plant.outputs[int(np.argmin(last < 1e150))]
+        name = plant.outputs[int(np.argmin(last < OVERFLOW))]
         divergence = Divergence(time, name, f"{name} has no finite value")
     elif status == BAD_INPUT:
         name = plant.inputs[int(np.argmin(np.isfinite(exchange.inputs)))]
@@ -85,7 +87,7 @@ def execute(case: Case) -> Record:
         divergence = Divergence(
             time, "controller", law.faults[status - 1] if law.faults else "the controller gave up"
         )
-    elif status:
+    elif status and isinstance(simulation, NonlinearSimulation):
         divergence = Divergence(time, *simulation.failure(status))
     if not count:
         traces.inputs[:, 0] = setup.inputs
@@ -101,7 +103,7 @@ def run_on(record: Record, samples: int, until: int | None = None) -> Record | N
     """
     until = record.count if until is None else until
     samples = min(samples, MAX_SAMPLES, int(_MOST_NUMBERS / sum(map(len, record.traces))))
-    if samples < 1.5 * until and until == record.count:
+    if samples < _LEAST_EXTENSION * until and until == record.count:
         return None
     try:
         return execute(

@@ -6,16 +6,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from design.simulation.records._execution import Divergence, Record, run_on
+from design.simulation.cases import Case
+from design.simulation.records._execution import Divergence, Record, execute, run_on
 from design.simulation.records._reach import reach
 from mimo._base import BoolArray, FloatArray
 
-_RUNAWAY = 1e3
-_RISING = 1.5
+# A runaway is this many times larger than the steps could explain, and still grows by this factor each quarter.
+_RUNAWAY, _RISING = 1e3, 1.5
 
 
-def with_runaway(record: Record) -> Record:
-    """The record, marked as diverged and cut short if a signal runs away."""
+def recorded(case: Case) -> Record:
+    """The record of a case, marked as diverged and cut short if a signal runs away."""
+    return _with_runaway(execute(case))
+
+
+def _with_runaway(record: Record) -> Record:
     case, traces = record.case, record.traces
     if record.count < 4 or (record.divergence and not record.overflowed and case.is_nonlinear):
         return record
