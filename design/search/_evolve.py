@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from design._runtime import core_count, mapper, progress_bar
-from design.controllers import Controller
-from design.search._genes import Genes
+from design._runtime import Scheduler, core_count, mapper, progress_bar
+from design.controllers import Controller, Designed, PlantLike
+from design.search._genes import Bounds, Genes, Maker, Setting
 from design.search._learn import passes_of
 from design.search._methods import DifferentialEvolution, Genetic
 from design.simulation import Case, Run, Scenario, Start, new_case, run_case
@@ -53,7 +53,7 @@ class Evolution(Printable):
     """
 
     controller: Controller
-    settings: Named[Any]
+    settings: Named[Setting]
     cost: float
     run: Run
     objective: str
@@ -109,10 +109,10 @@ class _Trial:
 
 
 def evolve(
-    plant: Any,
-    controller: Any,
+    plant: PlantLike,
+    controller: Controller | Designed | Maker,
     scenario: Scenario,
-    bounds: Mapping[str, Any],
+    bounds: Mapping[str, Bounds],
     *,
     start: Start = None,
     objective: str | Callable[[Run], float] = "ise",
@@ -121,7 +121,7 @@ def evolve(
     passes: int = 1,
     seed: int = 0,
     workers: int | None = None,
-    scheduler: Any = None,
+    scheduler: Scheduler = None,
     progress: bool | None = None,
 ) -> Evolution:
     """Search a controller's settings for the lowest error in one scenario.

@@ -2,20 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Collection, Mapping, Sequence
+from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from design.controllers import Controller, as_controller
+from design.controllers import MPC, Controller, ControllerLike, Designed, Linearizing, as_controller
 from mimo import MultiloopError
 from mimo._base import FloatArray, Problems, interval, positions, table, worded
 
+Setting: TypeAlias = float | list[float]
+Maker: TypeAlias = Callable[..., ControllerLike]
+# [low, high]: one for all loops, or one for each, in a list or by name.
+Bounds: TypeAlias = Sequence[float] | Sequence[Sequence[float]] | Mapping[str, Sequence[float]] | FloatArray
+
 
 class Genes:
-    def __init__(self, controller: Any, bounds: Mapping[str, Any]) -> None:
-        self.start = None if callable(controller) else as_controller(controller)
-        self.make = controller if self.start is None else self.start.replace
+    def __init__(self, controller: Controller | Designed | Maker, bounds: Mapping[str, Bounds]) -> None:
+        self.start: Controller | None = None
+        self.make: Maker
+        if callable(controller):
+            self.make = controller
+        else:
+            self.start = as_controller(controller)
+            self.make = self.start.replace
         problems, self.ranges = Problems(), dict[str, FloatArray]()
         for name, given in table("bounds", bounds).items():
             with problems.collect(f"bounds.{name}"):
@@ -28,35 +39,44 @@ class Genes:
             )
         self.low, self.high = np.vstack([ranges.reshape(-1, 2) for ranges in self.ranges.values()]).T
 
-    def _present(self, name: str) -> Any:
-        owner = getattr(self.start, "outer_controller", None) if name.startswith("outer.") else self.start
+    def _present(self, name: str) -> ArrayLike | None:
+        """The given controller's own value of a setting, if it has one."""
+        owner = self.start
+        if name.startswith("outer."):
+            owner = owner.outer_controller if isinstance(owner, Linearizing) else None
         return getattr(owner, name.removeprefix("outer."), None)
 
-    def _ranges(self, name: str, given: Any) -> FloatArray:
+    def _loops(self) -> Collection[str]:
+        """The outputs that a setting has an entry for; none if that is not known."""
+        if isinstance(self.start, Linearizing):
+            return self.start.pairing or self.start.model.outputs
+        if isinstance(self.start, MPC):
+            return self.start.model.outputs
+        return self.start._loops if self.start else ()
+
+    def _ranges(self, name: str, given: object) -> FloatArray:
         """[low, high], for each entry of the setting if it has several."""
         if isinstance(given, Mapping):
-            loops = list(
-                getattr(self.start, "pairing", None)
-                or getattr(getattr(self.start, "model", None), "outputs", given)
-            )
+            loops = list(self._loops() or given)
             if sorted(positions("loop", given, loops)) != list(range(len(loops))):
                 raise MultiloopError(f"Give a range for each of {', '.join(loops)}.")
             given = [given[loop] for loop in loops]
-        several = isinstance(given, (list, tuple, np.ndarray)) and len(given) and np.ndim(given[0])
-        ranges = np.array(
-            [interval("The range", pair) for pair in given] if several else interval("The range", given)
-        )
+        if isinstance(given, (list, tuple, np.ndarray)) and len(given) and np.ndim(given[0]):
+            ranges = np.array([interval("The range", pair) for pair in given])
+        else:
+            ranges = np.array(interval("The range", given))
         if not np.isfinite(ranges).all():
             raise MultiloopError("The range must be finite.")
-        present = self._present(name)
-        return np.tile(ranges, (len(present), 1)) if not several and np.ndim(present) == 1 else ranges
+        entries = np.shape(np.asarray(self._present(name)))
+        return np.tile(ranges, (*entries, 1)) if ranges.ndim == len(entries) == 1 else ranges
 
-    def settings(self, point: FloatArray) -> dict[str, Any]:
-        values, found = iter((self.low + point * (self.high - self.low)).tolist()), dict[str, Any]()
+    def settings(self, point: FloatArray) -> dict[str, Setting]:
+        values, found = iter((self.low + point * (self.high - self.low)).tolist()), dict[str, Setting]()
         for name, ranges in self.ranges.items():
-            found[name] = next(values) if ranges.ndim == 1 else [next(values) for _ in ranges]
-            if type(self._present(name)) is int and ranges.ndim == 1:
-                found[name] = round(found[name])
+            if ranges.ndim > 1:
+                found[name] = [next(values) for _ in ranges]
+            else:
+                found[name] = round(next(values)) if type(self._present(name)) is int else next(values)
         return found
 
     def controller(self, point: FloatArray) -> Controller:
@@ -65,7 +85,7 @@ class Genes:
     def starting_point(self) -> FloatArray | None:
         """Where the given controller lies, if that is within the bounds."""
         try:
-            values = np.concatenate([np.ravel(self._present(name)) for name in self.ranges]).astype(float)
+            values = np.concatenate([np.asarray(self._present(name), float).ravel() for name in self.ranges])
             point = (values - self.low) / (self.high - self.low)
         except (TypeError, ValueError):
             return None

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
-from design.controllers import Fuzzy
+from design.controllers import Fuzzy, PlantLike
 from design.simulation import Case, Run, Scenario, Start, new_case, run_case
 from mimo import MultiloopError
 from mimo._base import FloatArray, Named, Printable, Table, frozen, whole
@@ -49,7 +49,7 @@ class Learning(Printable):
 
 
 def learn(
-    plant: Any, controller: Fuzzy, scenario: Scenario, *, start: Start = None, passes: int = 20
+    plant: PlantLike, controller: Fuzzy, scenario: Scenario, *, start: Start = None, passes: int = 20
 ) -> Learning:
     """Run a self-organizing controller through a scenario again and again, carrying its rules over.
 
@@ -58,9 +58,10 @@ def learn(
     """
     curves: dict[str, list[float]] = {}
     for run in passes_of(new_case(plant, controller, scenario, start), whole("passes", passes, 1, 10_000)):
-        for name in run._case.controller.pairing:  # type: ignore[attr-defined]
+        learned = cast(Fuzzy, run._case.controller)
+        for name in learned.pairing:
             curves.setdefault(name, []).append(np.inf if run.divergence else run._integral(name, "ise"))
-    return Learning(run._case.controller, run, Named((name, frozen(c)) for name, c in curves.items()))  # type: ignore[arg-type]
+    return Learning(learned, run, Named((name, frozen(c)) for name, c in curves.items()))
 
 
 def passes_of(case: Case, count: int) -> Iterator[Run]:

@@ -2,11 +2,12 @@
 
 from design.verification._assessment import Assessment
 from design.verification._plan import Plan, Trial, misnamed
-from design.verification._requirement import Check, Requirement
+from design.verification._planning import only_point
+from design.verification._requirement import Check, Requirement, check_table
 from design.verification._sweep import Sweep
 from design.verification._uncertainty import Uncertainty
 from design.verification._variation import Variation
-from design.verification._verify import NO_UNCERTAINTY, Verification, only_point, verify
+from design.verification._verify import NO_UNCERTAINTY, Verification, verify
 
 __all__ = [
     "NO_UNCERTAINTY",
@@ -19,6 +20,7 @@ __all__ = [
     "Uncertainty",
     "Variation",
     "Verification",
+    "check_table",
     "misnamed",
     "only_point",
     "verify",

@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
 
+from design.controllers import Controller, Designed
 from design.simulation import OSCILLATING, SETTLED, UNSETTLED, Run
 from design.tuning import Optimum, is_integrity_note
 from design.verification._assessment import Assessment
@@ -22,7 +22,9 @@ _SAMPLING_LOSS = 0.1
 Assessments = Mapping[str, Mapping[str, Assessment]]
 
 
-def design_flags(plan: Plan, assessments: Assessments, given: Mapping[str, Any]) -> Iterator[str]:
+def design_flags(
+    plan: Plan, assessments: Assessments, given: Mapping[str, Controller | Designed]
+) -> Iterator[str]:
     for name, by_point in assessments.items():
         home = plan.homes[name]
         if home in by_point:

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from design.controllers import Scheduled, as_controller
+from design.controllers import Controller, Scheduled
 from design.simulation import Scenario
 from design.verification._requirement import INPUT_METRICS, LOOP_METRICS, OUTPUT_METRICS, Requirement
 from mimo._base import Problems, unknown
@@ -32,7 +32,7 @@ class Subject(NamedTuple):
     signal: str | None
     metric: str
     bound: str
-    limit: Any
+    limit: float | str | bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +41,7 @@ class Plan:
 
     plant: Plant | LinearPlant
     points: Mapping[str, OperatingPoint]
-    controllers: Mapping[str, Any]
+    controllers: Mapping[str, Controller]
     homes: Mapping[str, str]
     trials: Mapping[str, Trial]
     requirements: Sequence[Requirement]
@@ -128,13 +128,17 @@ class Plan:
         return [name for name in self.plant.outputs if name in named]
 
 
-def is_linear(controller: Any) -> bool:
-    found = as_controller(controller)
-    return found._is_linear or isinstance(found, Scheduled)
+def is_linear(controller: Controller) -> bool:
+    """A schedule is, at any one point."""
+    return controller._is_linear or isinstance(controller, Scheduled)
 
 
 def misnamed(
-    wanted: Mapping[str, Any], plant: Any, controllers: Any, scenarios: Any, points: Any
+    wanted: Mapping[str, object],
+    plant: Plant | LinearPlant | None,
+    controllers: Collection[str],
+    scenarios: Collection[str],
+    points: Collection[str],
 ) -> Iterator[str]:
     valid = {"controller": controllers, "scenario": scenarios, "point": points}
     if plant is not None:

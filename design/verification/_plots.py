@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from design.simulation import signal_axes, thinned
 from mimo._base import COLOURS, legend
 
 if TYPE_CHECKING:
+    from matplotlib.artist import Artist
     from matplotlib.figure import Figure
 
     from design.verification._sweep import Sweep
@@ -17,8 +18,8 @@ if TYPE_CHECKING:
 
 def envelope_figure(sweep: Sweep) -> Figure:
     figure, panels = signal_axes(sweep.nominal)
-    entries: dict[str, Any] = {}
-    time, worst = np.append(sweep.time, sweep.nominal.scenario.duration), sweep._worst_run
+    entries: dict[str, Artist] = {}
+    time, worst = np.append(sweep.time, sweep.nominal.scenario.duration), sweep.worst_run
     for name, axes in panels.items():
         low, high = (np.append(side, side[-1]) for side in sweep.envelope[name])
         entries["all that did not diverge"] = axes.fill_between(
@@ -28,7 +29,7 @@ def envelope_figure(sweep: Sweep) -> Figure:
             *thinned(sweep.nominal.time, (sweep.nominal.outputs | sweep.nominal.inputs)[name]),
             color=COLOURS[0],
         )
-        if not isinstance(worst, str):
+        if worst is not None:
             axes.set_ylim(axes.get_ylim())
             trace = thinned(worst.time, (worst.outputs | worst.inputs)[name])
             (entries[f"worst, sample {sweep.worst}"],) = axes.plot(*trace, color=COLOURS[1], linewidth=0.9)

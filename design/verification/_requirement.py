@@ -6,12 +6,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 
 from design.simulation import STATUSES, InputMetrics, OutputMetrics
-from mimo._base import Named, Problems, cell, choice, number, positive, quoted, table, unknown
+from mimo._base import Named, Problems, Table, cell, choice, number, positive, quoted, table, unknown
 
 OUTPUT_METRICS = tuple(each.name for each in fields(OutputMetrics))
 INPUT_METRICS = tuple(each.name for each in fields(InputMetrics))
 LOOP_METRICS = ("gain_margin", "phase_margin", "delay_margin", "peak_sensitivity")
 LINEAR_METRICS = ("log_modulus", "disk_margin", *LOOP_METRICS)
+_MOST_SHOWN = 10
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -90,22 +91,23 @@ class Requirement:
                 )
         problems.raise_if_any()
 
-    def _demands(self) -> Iterator[tuple[str, str, float | str | bool]]:
-        """Each as (metric, bound, limit)."""
-        yield from ((metric, "max", limit) for metric, limit in self.max.items())
-        yield from ((metric, "min", limit) for metric, limit in self.min.items())
-        yield from (
-            (key, "is", getattr(self, key)) for key in ("status", "stable", "integrity") if getattr(self, key)
-        )
-
     @property
-    def _summary(self) -> str:
+    def summary(self) -> str:
+        """Whom it is about and what it asks, in a line."""
         names = [
             name for name in (self.controller, self.scenario, self.output, self.input, *self._points) if name
         ]
         asked = ", ".join(_in_words(metric, bound, limit) for metric, bound, limit in self._demands())
         return " / ".join([*names, asked]) + (
             f", on {100 * self.share:g}% of the samples" if self.share else ""
+        )
+
+    def _demands(self) -> Iterator[tuple[str, str, float | str | bool]]:
+        """Each as (metric, bound, limit)."""
+        yield from ((metric, "max", limit) for metric, limit in self.max.items())
+        yield from ((metric, "min", limit) for metric, limit in self.min.items())
+        yield from (
+            (key, "is", getattr(self, key)) for key in ("status", "stable", "integrity") if getattr(self, key)
         )
 
     @property
@@ -163,6 +165,14 @@ class Check:
     def __repr__(self) -> str:
         outcome = "holds" if self.passed else "FAILS"
         return f"{self.controller} {self._where}: {self._asked} {outcome}; found {self._found}"
+
+
+def check_table(checks: Sequence[Check], complete: bool = False) -> Table:
+    """Failures first. Of many checks, those that pass are shown only if it is to be `complete`."""
+    shown = (c for c in checks if complete or len(checks) <= _MOST_SHOWN or not c.passed)
+    ordered = sorted(shown, key=lambda check: check.passed)
+    rows = [["pass" if c.passed else "FAIL", c.controller, c._where, c._asked, c._found] for c in ordered]
+    return Table(["result", "controller", "where", "required", "found"], rows)
 
 
 def _in_words(subject: str, bound: str, limit: float | str | bool) -> str:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,12 +16,20 @@ from design.verification._plan import Plan, Subject
 from design.verification._requirement import Check
 from design.verification._variation import Variation
 from mimo import MultiloopError
-from mimo._base import BoolArray, FloatArray
+from mimo._base import BoolArray, FloatArray, IntArray
 from plants import LinearPlant, OperatingPoint, Plant
 
 BINS = 600
 NO_RUN = "no run"
-Group = tuple[int, str, str | None, str | None]
+
+
+class Group(NamedTuple):
+    """All bounds of one requirement, for one controller in one place."""
+
+    requirement: int
+    controller: str
+    scenario: str | None
+    point: str | None
 
 
 class Tally(NamedTuple):
@@ -41,11 +49,11 @@ class Batch(NamedTuple):
     tallies: dict[tuple[str, str], Tally]
 
 
-def group_of(subject: Subject) -> Group:
-    return subject.requirement, subject.controller, subject.scenario, subject.point
+def group_of(subject: Subject | Check) -> Group:
+    return Group(subject.requirement, subject.controller, subject.scenario, subject.point)
 
 
-def bin_starts(samples: int) -> Any:
+def bin_starts(samples: int) -> IntArray:
     return np.arange(0, samples, -(-samples // BINS))
 
 
@@ -116,7 +124,8 @@ class SampleJob:
         )
 
     def _sample(self, sample: FloatArray, index: int, batch: Batch) -> None:
-        plant, points, checks, assessed = self.variation.plant_at(sample), {}, list[Check](), dict[Any, Any]()
+        plant, points, checks = self.variation.plant_at(sample), {}, list[Check]()
+        assessed: dict[tuple[str, str], Assessment | None] = {}
         for name in {str(trial.start) for trial in self.plan.trials.values()} | {
             s.point for s in self.subjects if s.point
         }:
@@ -128,7 +137,7 @@ class SampleJob:
             key = (subject.controller, str(subject.point))
             if key not in assessed:
                 point = points.get(key[1])
-                assessed[key] = point and self._assessment(plant, point, key[0])
+                assessed[key] = self._assessment(plant, point, key[0]) if point else None
             checks.append(check_design(subject, assessed[key]))
         for pair, tally in batch.tallies.items():
             start = points.get(self.plan.start_name(pair[1]))
@@ -142,7 +151,7 @@ class SampleJob:
                 _record(tally, index, run, own, self.nominal[pair])
         outcomes: dict[Group, bool] = {}
         for check in checks:
-            group = (check.requirement, check.controller, check.scenario, check.point)
+            group = group_of(check)
             outcomes[group] = outcomes.get(group, True) and check.passed
         batch.held[index] = [outcomes.get(group, False) for group in self.groups]
 
@@ -152,12 +161,13 @@ def _record(tally: Tally, index: int, run: Run, checks: Sequence[Check], nominal
     if run.divergence:
         return
     tally.passed[index] = all(check.passed for check in checks) if checks else run.status == SETTLED
-    numeric: list[Any] = [c for c in checks if c.bound != "is" and c.value is not None]
-    if numeric:
-        excess = max(
-            (float(c.value) - float(c.limit)) / (abs(float(c.limit)) or 1) * (1 if c.bound == "max" else -1)
-            for c in numeric
-        )
+    excesses = [
+        (float(c.value) - float(c.limit)) / (abs(float(c.limit)) or 1) * (1 if c.bound == "max" else -1)
+        for c in checks
+        if c.bound != "is" and c.value is not None
+    ]
+    if excesses:
+        excess = max(excesses)
     else:
         errors = np.array([run.metrics[name].iae for name in run.outputs])
         excess = float(np.divide(errors, nominal, out=np.zeros(len(errors)), where=nominal > 0).max())

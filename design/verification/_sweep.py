@@ -6,11 +6,11 @@ from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from design._runtime import mapper, progress_bar
+from design._runtime import Scheduler, mapper, progress_bar
 from design.simulation import Run
 from design.verification._plan import Plan
 from design.verification._requirement import Check
@@ -74,9 +74,9 @@ class Sweep(Printable):
         from scipy.special import betaincinv
 
         good, bad = self.passed, self.samples - self.passed
-        return float(betaincinv(good, bad + 1, 0.025)) if good else 0.0, float(
-            betaincinv(good + 1, bad, 0.975)
-        ) if bad else 1.0
+        low = float(betaincinv(good, bad + 1, 0.025)) if good else 0.0
+        high = float(betaincinv(good + 1, bad, 0.975)) if bad else 1.0
+        return low, high
 
     @property
     def worst(self) -> int:
@@ -120,16 +120,26 @@ class Sweep(Printable):
 
         return envelope_figure(self)
 
+    @property
+    def worst_run(self) -> Run | None:
+        """The worst case with its full traces; None if that plant cannot be run."""
+        return self._worst_replayed[0]
+
+    @property
+    def worst_outcome(self) -> str:
+        """How the worst case ends, or why it cannot be run."""
+        return self._worst_replayed[1]
+
     @cached_property
-    def _worst_run(self) -> Run | str:
-        """Or why there is none."""
+    def _worst_replayed(self) -> tuple[Run | None, str]:
         try:
-            return self.replay(self.worst)
+            run = self.replay(self.worst)
         except MultiloopError as error:
-            return str(error)
+            return None, str(error)
+        return run, run.outcome
 
     def _describe(self) -> list[str | Table]:
-        (low, high), run, corners = self.interval, self._worst_run, self.outcomes[self.samples :]
+        (low, high), corners = self.interval, self.outcomes[self.samples :]
         found = []
         if self.samples:
             found.append(
@@ -140,7 +150,7 @@ class Sweep(Printable):
             found.append(f"{corners.sum()} of {len(corners)} corners pass.")
         counts = Counter(status.replace(NO_RUN, "without a steady state") for status in self.statuses)
         found.append(f"Runs: {', '.join(f'{count} {status}' for status, count in counts.most_common())}.")
-        outcome = run if isinstance(run, str) else f"{run.outcome}."
+        outcome = self.worst_outcome + ("." if self.worst_run else "")
         worst = f"The worst is sample {self.worst} ({listed(self.case(self.worst))}): {outcome}"
         rows = [[name, round(100 * share)] for name, share in list(self.influence.items())[:8]]
         return [" ".join(found), worst, Table(["what matters most", "explains (%)"], rows)]
@@ -151,7 +161,7 @@ def swept(
     variation: Variation,
     runs: Mapping[tuple[str, str], Run],
     workers: int | None,
-    scheduler: Any,
+    scheduler: Scheduler,
     progress: bool | None,
 ) -> tuple[dict[tuple[str, str], Sweep], list[Check]]:
     nominal = {pair: np.array([run.metrics[name].iae for name in run.outputs]) for pair, run in runs.items()}
@@ -192,7 +202,7 @@ def swept(
             cases,
         )
     return sweeps, [
-        _share_check(job, group, column, cases, sweeps.get((group[1], str(group[2]))))
+        _share_check(job, group, column, cases, sweeps.get((group.controller, str(group.scenario))))
         for group, column in zip(job.groups, np.vstack(held).T, strict=True)
     ]
 
@@ -200,23 +210,13 @@ def swept(
 def _share_check(
     job: SampleJob, group: Group, held: BoolArray, cases: FloatArray, sweep: Sweep | None
 ) -> Check:
-    wanted, samples = job.plan.requirements[group[0]].share or 1.0, job.variation.uncertainty.samples
+    wanted, samples = job.plan.requirements[group.requirement].share or 1.0, job.variation.uncertainty.samples
     counted = held if wanted == 1 or not samples else held[:samples]
     share, failed, note = float(counted.mean()), np.flatnonzero(~counted), ""
     if len(failed):
         worst = int(failed[sweep._badness[failed].argmax() if sweep else 0])
-        values = listed(job.variation.named(cases[worst], group[3] or job.plan.start_name(str(group[2]))))
+        values = listed(
+            job.variation.named(cases[worst], group.point or job.plan.start_name(str(group.scenario)))
+        )
         note = f"{len(failed)} of {len(counted)} fail; sample {worst}: {job.failure(group, cases[worst])}; at {values}"
-    return Check(
-        group[0],
-        group[1],
-        group[2],
-        group[3],
-        None,
-        "share",
-        "min",
-        wanted,
-        share,
-        share >= wanted - 1e-12,
-        note,
-    )
+    return Check(*group, None, "share", "min", wanted, share, share >= wanted - 1e-12, note)

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from typing import TypeAlias
 
 from mimo import MultiloopError
-from mimo._base import Named, Problems, choice, positive, table, whole, worded
+from mimo._base import FloatArray, Named, Problems, choice, positive, table, whole, worded
+
+# A fraction, [low, high], or a table of fractions.
+Spread: TypeAlias = float | Sequence[float] | Sequence[Sequence[float]] | FloatArray
 
 
 @dataclass(frozen=True)
@@ -31,7 +34,7 @@ class Uncertainty:
         case and towards a demand that all pass, but not towards a share.
     """
 
-    parameters: Mapping[str, Any]
+    parameters: Mapping[str, Spread | Mapping[str, Spread]]
     samples: int = 200
     _: KW_ONLY
     seed: int = 0
@@ -39,7 +42,7 @@ class Uncertainty:
     corners: bool = False
 
     def __post_init__(self) -> None:
-        problems, flat = Problems(), dict[str, Any]()
+        problems, flat = Problems(), dict[str, Spread]()
         for check in (
             lambda: whole("samples", self.samples, 0 if self.corners else 1, 1_000_000),
             lambda: whole("seed", self.seed, 0),
@@ -60,7 +63,7 @@ class Uncertainty:
         self.__dict__["parameters"] = Named(flat)
 
 
-def fraction_of(given: Any) -> float:
-    if positive("The fraction", given, zero=True) > 1:
-        raise MultiloopError(f"A fraction is at most 1; for {given:g}% write {given / 100:g}.")
-    return float(given)
+def fraction_of(given: object) -> float:
+    if (fraction := positive("The fraction", given, zero=True)) > 1:
+        raise MultiloopError(f"A fraction is at most 1; for {fraction:g}% write {fraction / 100:g}.")
+    return fraction

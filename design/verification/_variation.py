@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import asdict, replace
 from itertools import product
-from typing import Any
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from design.verification._uncertainty import Uncertainty, fraction_of
 from design.verification._varied_matrix import KINDS, VariedMatrix
 from mimo import MultiloopError
 from mimo._base import FloatArray, Problems, interval, quoted, unknown
-from plants import LinearPlant, OperatingPoint, Plant
+from plants import Instrument, LinearPlant, OperatingPoint, Plant
 from plants._steady import nearby_point, set_by
 
 _MOST_CORNERS = 12
@@ -34,11 +33,10 @@ class Variation:
             raise MultiloopError(f"Expected a design.Uncertainty, not {quoted(uncertainty)}.")
         self.plant, self.uncertainty, self.points, problems = plant, uncertainty, points, Problems()
         self.instruments = {
-            f"{name}.{key}": (kind, name, key)
-            for kind in ("sensors", "actuators")
-            for name, fitted in getattr(plant, kind).items()
-            for key in ("delay", "lag")
-            if getattr(fitted, key)
+            f"{signal}.{key}": time
+            for signal, fitted in (plant.sensors | plant.actuators).items()
+            for key, time in asdict(fitted).items()
+            if time
         }
         asked, self.matrix = dict(uncertainty.parameters), None
         if isinstance(plant, LinearPlant) and (kinds := {k: asked.pop(k) for k in KINDS if k in asked}):
@@ -59,10 +57,9 @@ class Variation:
             )
         problems.raise_if_any()
 
-    def _spans(self, name: str, given: Any) -> dict[str | None, tuple[float, float]]:
+    def _spans(self, name: str, given: object) -> dict[str | None, tuple[float, float]]:
         plant, own = self.plant, dict(self.plant.parameters) if isinstance(self.plant, Plant) else {}
-        for key, (kind, signal, what) in self.instruments.items():
-            own[key] = getattr(getattr(plant, kind)[signal], what)
+        own |= self.instruments
         if name not in own:
             raise MultiloopError(
                 unknown("parameter", name, [*(() if isinstance(plant, Plant) else KINDS), *own])
@@ -111,20 +108,13 @@ class Variation:
         return dict(zip(self.names, self.values(sample, place).tolist(), strict=True))
 
     def plant_at(self, sample: FloatArray) -> Plant | LinearPlant:
-        plant, values, changes = self.plant, self.named(sample, None), dict[str, Any]()
-        for name, value in values.items():
-            if name in self.instruments:
-                kind, signal, key = self.instruments[name]
-                fitted = changes.setdefault(kind, dict(getattr(plant, kind)))
-                fitted[signal] = replace(fitted[signal], **{key: value})
-            elif isinstance(plant, Plant):
-                changes.setdefault("parameters", {})[name] = value
-        if self.matrix and self.matrix.ranges:
-            fittings: dict[str, Any] = {
-                key: getattr(plant, key) for key in ("limits", "sensors", "actuators")
-            }
-            plant = LinearPlant(self.matrix.at(values), **fittings)
-        return plant.replace(**changes)
+        plant, values = self.plant, self.named(sample, None)
+        sensors, actuators = _refitted(plant.sensors, values), _refitted(plant.actuators, values)
+        if isinstance(plant, Plant):
+            parameters = {name: value for name, value in values.items() if name not in self.instruments}
+            return plant.replace(parameters=parameters, sensors=sensors, actuators=actuators)
+        matrix = self.matrix.at(values) if self.matrix and self.matrix.ranges else plant.matrix
+        return LinearPlant(matrix, limits=plant.limits, sensors=sensors, actuators=actuators)
 
     def point_at(self, plant: Plant | LinearPlant, sample: FloatArray, place: str) -> OperatingPoint:
         """The steady state of a sampled plant that stands for one of the nominal points."""
@@ -134,3 +124,12 @@ class Variation:
         return nearby_point(
             plant, point, {name: values.get(name, at) for name, at in set_by(point, plant).items()}
         )
+
+
+def _refitted(instruments: Mapping[str, Instrument], values: Mapping[str, float]) -> dict[str, Instrument]:
+    return {
+        signal: replace(
+            fitted, **{key: values.get(f"{signal}.{key}", time) for key, time in asdict(fitted).items()}
+        )
+        for signal, fitted in instruments.items()
+    }

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -33,7 +33,7 @@ class VariedMatrix:
     matrix is `whole`: it varies by each input's gain, each input's and output's dead time, and one time scale.
     """
 
-    def __init__(self, matrix: TransferMatrix, asked: Mapping[str, Any]) -> None:
+    def __init__(self, matrix: TransferMatrix, asked: Mapping[str, object]) -> None:
         self.matrix, problems, fractions = matrix, Problems(), {}
         for kind, given in asked.items():
             with problems.collect(f"parameters.{kind}"):
@@ -114,7 +114,7 @@ class VariedMatrix:
         return Dynamics(self.matrix.shape, tuple(parts))
 
 
-def _fractions(kind: str, given: Any, shape: tuple[int, int]) -> FloatArray:
+def _fractions(kind: str, given: object, shape: tuple[int, int]) -> FloatArray:
     is_table = isinstance(given, (list, tuple, np.ndarray))
     fractions = real_array("The table", given) if is_table else np.full(shape, fraction_of(given))
     if fractions.shape != shape or (fractions < 0).any() or (kind != GAIN and (fractions > 1).any()):

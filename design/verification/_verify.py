@@ -6,21 +6,24 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, cast
 
-from design.controllers import as_controller, as_plant
-from design.simulation import Case, Run, Scenario, Start, check_scenario, run_case, start_point
+from design._runtime import Scheduler
+from design.controllers import Controller, ControllerLike, Designed, PlantLike, as_plant, bare
+from design.simulation import Case, Run, Scenario, Start, run_case, runs_figure
 from design.tuning import Optimum
 from design.verification._assessment import Assessment, assessment_of
 from design.verification._checks import check_design, check_run, with_sampled_figures
 from design.verification._flags import design_flags, run_flags, sweep_flags, unchecked_flags
 from design.verification._plan import Plan, Subject, Trial, is_linear
-from design.verification._requirement import Check, Requirement
+from design.verification._planning import planned
+from design.verification._requirement import Check, Requirement, check_table
 from design.verification._sweep import Sweep, swept
 from design.verification._uncertainty import Uncertainty
 from design.verification._variation import Variation
 from mimo import MultiloopError, TransferMatrix
-from mimo._base import Named, Printable, Problems, Table, choice, counted, positions, quoted, table, unknown
+from mimo._base import Named, Printable, Problems, Table, choice, counted
+from plants import LinearPlant, OperatingPoint, Plant
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -46,6 +49,8 @@ class Verification(Printable):
         Each bound of each requirement, with the value found.
     sweeps
         Under uncertainty: the outcome over the sampled plants, by (controller, scenario).
+    controllers, uncertainty
+        As they were given. A matrix has become a `Controller`.
     """
 
     _plan: Plan
@@ -54,8 +59,33 @@ class Verification(Printable):
     assessments: Named[Named[Assessment]]
     checks: tuple[Check, ...]
     sweeps: Mapping[tuple[str, str], Sweep]
-    _given: Named[Any]
-    _uncertainty: Uncertainty | None
+    controllers: Named[Controller | Designed]
+    uncertainty: Uncertainty | None
+
+    @property
+    def plant(self) -> Plant | LinearPlant:
+        """The plant that was simulated."""
+        return self._plan.plant
+
+    @property
+    def points(self) -> Named[OperatingPoint]:
+        """The steady states, by name."""
+        return Named(self._plan.points)
+
+    @property
+    def designed_at(self) -> Named[str]:
+        """The point that each controller is meant for."""
+        return Named(self._plan.homes)
+
+    @property
+    def scenarios(self) -> Named[Trial]:
+        """Each scenario, with its start and the controllers that were run in it."""
+        return Named(self._plan.trials)
+
+    @property
+    def requirements(self) -> tuple[Requirement, ...]:
+        """What was asked, in the order that `Check.requirement` counts."""
+        return tuple(self._plan.requirements)
 
     @property
     def passed(self) -> bool:
@@ -69,7 +99,7 @@ class Verification(Printable):
     def flags(self) -> tuple[str, ...]:
         """What an engineer should know whatever was required, such as each design that is not stable."""
         return (
-            *design_flags(self._plan, self.assessments, self._given),
+            *design_flags(self._plan, self.assessments, self.controllers),
             *run_flags(self.runs),
             *sweep_flags(self._plan, self.sweeps),
             *unchecked_flags(self._plan, self.assessments, self.checks),
@@ -88,30 +118,18 @@ class Verification(Printable):
             )
         lacking = [
             f" {name} lacks integrity that {made.base_rule} has."
-            for name, made in self._given.items()
+            for name, made in self.controllers.items()
             if isinstance(made, Optimum) and made.lost_integrity
         ]
         return outcome + "".join(lacking)
 
     def plot(self, scenario: str | None = None) -> Figure:
         """The runs of one scenario, by default the first, over each other."""
-        from design.simulation import runs_figure
-
         name = choice("scenario", scenario or next(iter(self._plan.trials), None), self._plan.trials)
         return runs_figure({controller: run for (controller, s), run in self.runs.items() if s == name})
 
-    def _assessment(self, controller: str, point: str) -> Assessment | None:
-        return self.assessments[controller].get(point) if controller in self.assessments else None
-
-    def _check_table(self, complete: bool = False) -> Table:
-        """Failures first. Of many checks, those that pass are shown only if it is to be `complete`."""
-        shown = (c for c in self.checks if complete or len(self.checks) <= 10 or not c.passed)
-        checks = sorted(shown, key=lambda check: check.passed)
-        rows = [["pass" if c.passed else "FAIL", c.controller, c._where, c._asked, c._found] for c in checks]
-        return Table(["result", "controller", "where", "required", "found"], rows)
-
     def _describe(self) -> list[str | Table]:
-        return [self.verdict, *(table for table in [self._check_table()] if table.rows), *self.flags]
+        return [self.verdict, *(table for table in [check_table(self.checks)] if table.rows), *self.flags]
 
     def __repr__(self) -> str:
         # pytest shows only the ends of a long repr, so the first failure leads.
@@ -122,8 +140,8 @@ class Verification(Printable):
 
 
 def verify(
-    plant: Any,
-    controllers: Any,
+    plant: PlantLike,
+    controllers: ControllerLike | Mapping[str, ControllerLike],
     scenarios: Scenario | Mapping[str, Scenario | Trial],
     requirements: Requirement | Sequence[Requirement] = (),
     *,
@@ -132,7 +150,7 @@ def verify(
     designed_at: Mapping[str, str] | None = None,
     uncertainty: Uncertainty | None = None,
     workers: int | None = None,
-    scheduler: Any = None,
+    scheduler: Scheduler = None,
     progress: bool | None = None,
 ) -> Verification:
     """Run controllers through scenarios, analyse the linear ones at every point, and check the requirements.
@@ -156,8 +174,8 @@ def verify(
     workers, scheduler, progress
         As for `evolve`. The results are the same however the work is shared out.
     """
-    controllers = controllers if isinstance(controllers, Mapping) else {"controller": controllers}
-    plan = _planned(as_plant(plant), controllers, scenarios, requirements, start, points, designed_at)
+    given = controllers if isinstance(controllers, Mapping) else {"controller": controllers}
+    plan = planned(as_plant(plant), given, scenarios, requirements, start, points, designed_at)
     variation = None if uncertainty is None else Variation(plan.plant, uncertainty, plan.points)
     if variation is None and any(requirement.share for requirement in plan.requirements):
         raise MultiloopError(NO_UNCERTAINTY)
@@ -189,9 +207,11 @@ def verify(
     )
     sweeps, shares = swept(plan, variation, runs, workers, scheduler, progress) if variation else ({}, [])
     ordered = tuple(sorted([*checks, *shares], key=lambda check: check.requirement))
-    return Verification(
-        plan, runs, Named(models), assessments, ordered, sweeps, Named(controllers), uncertainty
+    kept = Named(
+        (name, plan.controllers[name] if bare(made) is made else cast(Designed, made))
+        for name, made in given.items()
     )
+    return Verification(plan, runs, Named(models), assessments, ordered, sweeps, kept, uncertainty)
 
 
 def _assessed(plan: Plan, models: Mapping[str, TransferMatrix], name: str) -> Named[Assessment]:
@@ -200,53 +220,3 @@ def _assessed(plan: Plan, models: Mapping[str, TransferMatrix], name: str) -> Na
         (point, assessment_of(plan.plant, model, plan.points[point], controller, times))
         for point, model in models.items()
     )
-
-
-def _planned(
-    plant: Any, controllers: Any, scenarios: Any, requirements: Any, start: Start, points: Any, homes: Any
-) -> Plan:
-    controllers = dict(controllers)
-    scenarios = scenarios if isinstance(scenarios, Mapping) else {"scenario": scenarios}
-    requirements = tuple(requirements) if isinstance(requirements, (list, tuple)) else (requirements,)
-    given = ({"nominal": start} if start is not None or not points else {}) | table("points", points)
-    points = {name: start_point(plant, point) for name, point in given.items()}
-    problems, trials = Problems(), {}
-    for name, controller in controllers.items():
-        with problems.collect(name):
-            controllers[name] = as_controller(controller, plant)
-    for name, trial in scenarios.items():
-        with problems.collect(name):
-            trial = trial if isinstance(trial, Trial) else Trial(trial)
-            if not isinstance(trial.scenario, Scenario):
-                raise MultiloopError(f"Expected a design.Scenario, not {quoted(trial.scenario)}.")
-            check_scenario(plant, trial.scenario)
-            chosen = tuple(dict.fromkeys(controllers if trial.controllers is None else trial.controllers))
-            positions("controller", chosen, list(controllers))
-            trials[name] = Trial(
-                trial.scenario, only_point(trial.start or (start and "nominal"), points, "start"), chosen
-            )
-    homes = table("designed_at", homes)
-    problems += [unknown("controller", name, controllers) for name in homes if name not in controllers]
-    problems += [unknown("point", name, points) for name in homes.values() if name not in points]
-    problems += [
-        f"Expected a design.Requirement, not {quoted(r)}."
-        for r in requirements
-        if not isinstance(r, Requirement)
-    ]
-    problems.raise_if_any()
-    for name in controllers:
-        starts = (trial.start for trial in trials.values() if name in (trial.controllers or ()))
-        homes.setdefault(name, next(starts, next(iter(points))))
-    plan = Plan(plant, points, controllers, homes, trials, requirements)
-    for index, requirement in enumerate(requirements):
-        with problems.collect(f"Requirement {index + 1}"):
-            plan.subjects_of(index, requirement)
-    problems.raise_if_any()
-    return plan
-
-
-def only_point(name: Any, points: Any, key: str) -> str:
-    """The named point, or the only one."""
-    if name is None and len(points) != 1:
-        raise MultiloopError(f"`{key}` is missing. Name one of the points: {', '.join(points)}.")
-    return choice("point", next(iter(points)) if name is None else name, points)
