@@ -4,6 +4,7 @@ from design.controllers._flat_out import FlatOut
 from design.controllers._given import ControllerLike, as_controller
 from design.controllers.base import (
     Controller,
+    Designed,
     Differences,
     Law,
     ModelLike,
@@ -13,6 +14,7 @@ from design.controllers.base import (
     Setup,
     as_plant,
     as_run,
+    bare,
     difference_equations,
     linear_model,
     per_loop,
@@ -40,6 +42,7 @@ __all__ = [
     "ControllerLike",
     "Decoupler",
     "Derivation",
+    "Designed",
     "Differences",
     "Faceplate",
     "FlatOut",
@@ -57,6 +60,7 @@ __all__ = [
     "as_controller",
     "as_plant",
     "as_run",
+    "bare",
     "decoupler",
     "difference_equations",
     "gmc",

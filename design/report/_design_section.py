@@ -3,35 +3,36 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
 import mimo
-from design.controllers import PID, Fuzzy, Linearizing, as_controller
-from design.report._document import Code, Folded, Heading, Picture
+from design.controllers import PID, Controller, Designed, Fuzzy, Linearizing, as_controller
+from design.report._document import Block, Code, Folded, Heading, Picture
+from design.search import Evolution, Learning
 from design.study import MOST_FOR_INTEGRITY, StudyResult
 from design.tuning import Optimum, Tuning
 from design.verification import Assessment
 from mimo import TransferMatrix
+from mimo._base import described, sentences_of, tables_of, with_unit
 
 _CAPTION = (
     "The closed-loop log modulus, and the Nyquist plot, which shows whether the loops together are stable."
 )
 
 
-def design_blocks(result: StudyResult) -> Iterator[Any]:
-    study = result.study
+def design_blocks(result: StudyResult) -> Iterator[Block]:
+    study, assessments = result.study, result.verification.assessments
     for name, made in study.controllers.items():
         home = study.designed_at[name]
-        assessment = result.verification._assessment(name, home)
+        assessment = assessments[name].get(home) if name in assessments else None
         yield Heading(f'{name} (type "{study.types[name]}", at {home})')
         if isinstance(made, Tuning):
             yield from _tuning_blocks(made, assessment)
         else:
             yield from _controller_blocks(made)
             if assessment is not None:
-                yield " ".join(assessment._describe())
+                yield " ".join(sentences_of(assessment))
                 yield Picture(assessment.log_modulus.plot, _CAPTION)
         if isinstance(made, Optimum):
             yield _trade_off(result, name, made)
@@ -41,32 +42,32 @@ def design_blocks(result: StudyResult) -> Iterator[Any]:
             )
 
 
-def _controller_blocks(made: Any) -> Iterator[Any]:
-    controller: Any = as_controller(made)
-    if controller is not made:
-        yield from made._describe()
+def _controller_blocks(made: Controller | Designed) -> Iterator[Block]:
+    controller = as_controller(made)
+    if isinstance(made, (Evolution, Learning)):
+        yield from described(made)
         yield Picture(made.plot, "How the error fell.")
-    yield from controller._describe()
+    yield from described(controller)
     if isinstance(controller, Linearizing):
         yield Folded(
-            "The derived law", [Code(controller.derivation.equations), controller.derivation._matrix()]
+            "The derived law", [Code(controller.derivation.equations), controller.derivation.matrix_table()]
         )
     elif isinstance(controller, Fuzzy):
         yield Picture(controller.plot, "The control surface.")
 
 
-def _tuning_blocks(tuned: Tuning, assessment: Assessment | None) -> Iterator[Any]:
-    *account, finding = tuned._describe()
+def _tuning_blocks(tuned: Tuning, assessment: Assessment | None) -> Iterator[Block]:
+    *account, finding = described(tuned)
     yield from account
     if assessment is not None and not _same(tuned.model, assessment.model):
         yield from (
             "These were tuned on the model below, which the plots show too.",
-            tuned.model._describe()[1],
+            tables_of(tuned.model)[0],
         )
         yield f"On that model: {finding}"
-        yield f"On the plant's own linear model: {' '.join(assessment._describe())}"
+        yield f"On the plant's own linear model: {' '.join(sentences_of(assessment))}"
     elif assessment is not None:
-        yield " ".join(assessment._describe())
+        yield " ".join(sentences_of(assessment))
     yield Picture(tuned.plot, _CAPTION)
 
 
@@ -87,21 +88,22 @@ def _trade_off(result: StudyResult, name: str, optimum: Optimum) -> Picture:
     )
 
 
-def _margin_blocks(assessment: Assessment, blt: Tuning | None) -> Iterator[Any]:
-    loops, more = assessment.log_modulus.loops, list[Any]()
+def _margin_blocks(assessment: Assessment, blt: Tuning | None) -> Iterator[Block]:
+    loops, more = assessment.log_modulus.loops, list[Block]()
     if blt is not None and loops <= MOST_FOR_INTEGRITY:
         more.append(
             Picture(lambda: blt.detuning().plot(), "The peak of the log modulus against the detuning factor.")
         )
     if assessment.log_modulus.stable:
-        yield from assessment.margins._describe()
-        for form in assessment.sampled.values():
+        yield from described(assessment.margins)
+        for sample_time, form in assessment.sampled.items():
             if form.stable:
-                yield from (f"The same{form._sampling}:", form.margins._describe()[1])
+                every = with_unit(sample_time, form.model.time_unit)
+                yield from (f"The same when sampled every {every}:", tables_of(form.margins)[0])
         more.append(Picture(assessment.margins.plot, "Each loop with the others closed."))
         more.append(Picture(assessment.disk_margin.plot, "The multiloop disk margin."))
         if 1 < loops <= MOST_FOR_INTEGRITY:
-            yield from assessment.integrity._describe()
+            yield from described(assessment.integrity)
             if not assessment.integrity.holds:
                 more.append(Picture(assessment.integrity.plot, "Single and double failures."))
         elif loops > 1:
@@ -123,5 +125,6 @@ def _margin_blocks(assessment: Assessment, blt: Tuning | None) -> Iterator[Any]:
 
 
 def _same(first: TransferMatrix, second: TransferMatrix) -> bool:
-    s = (0.1 + 1j) * np.append(first._dynamics.rates[:8], 1.0)
+    omega = first.frequency_response().omega
+    s = (0.1 + 1j) * np.geomspace(omega[0], omega[-1], 9)
     return first.shape == second.shape and np.allclose(first(s), second(s), rtol=1e-9, atol=0, equal_nan=True)

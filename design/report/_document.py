@@ -10,10 +10,10 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 from design._runtime import can_fork, core_count, mapper
-from mimo._base import cell
+from mimo._base import Table, cell, detached_figures
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -44,17 +44,19 @@ class Folded(NamedTuple):
     """Blocks that stay closed until they are asked for."""
 
     title: str
-    blocks: Sequence[Any]
+    blocks: Sequence[Block]
+
+
+# Plain text is a paragraph.
+Block: TypeAlias = str | Table | Heading | Code | Alerts | Picture | Folded
 
 
 class Section(NamedTuple):
-    """Its blocks are the kinds above, tables, and paragraphs as plain text."""
-
     title: str
-    blocks: Sequence[Any]
+    blocks: Sequence[Block]
 
 
-def _pictures(blocks: Sequence[Any]) -> Iterator[Picture]:
+def _pictures(blocks: Sequence[Block | Section]) -> Iterator[Picture]:
     for block in blocks:
         if isinstance(block, Picture):
             yield block
@@ -64,8 +66,6 @@ def _pictures(blocks: Sequence[Any]) -> Iterator[Picture]:
 
 def _drawn(picture: Picture) -> str:
     from matplotlib import rc_context
-
-    from mimo._base import detached_figures
 
     drawing = io.BytesIO()
     # The browser sets the text, and has fonts for scripts that Matplotlib lacks.

@@ -4,25 +4,26 @@ from __future__ import annotations
 
 import os
 from pathlib import Path
-from typing import Any
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from design._runtime import write_files
+from design.study import StudyResult, as_result
+from design.verification import Verification
 from mimo._base import printable
 
 
-def write_junit(result: Any, path: str | os.PathLike[str]) -> None:
+def write_junit(result: StudyResult | Verification, path: str | os.PathLike[str]) -> None:
     """Write one JUnit test case for each requirement of a `StudyResult` or a `Verification`."""
-    verification = getattr(result, "verification", result)
-    title = printable(result.study.name) if hasattr(result, "study") else "verification"
-    requirements = verification._plan.requirements
+    result = as_result(result)
+    verification, title = result.verification, printable(result.study.name)
+    requirements = verification.requirements
     failing = {check.requirement for check in verification.checks if not check.passed}
     counts = {"tests": str(len(requirements)), "failures": str(len(failing)), "errors": "0"}
     root = Element("testsuites", counts)
     suite = SubElement(root, "testsuite", counts, name=title)
     for index, requirement in enumerate(requirements):
         case = SubElement(
-            suite, "testcase", classname=title, name=printable(f"{index + 1}: {requirement._summary}")
+            suite, "testcase", classname=title, name=printable(f"{index + 1}: {requirement.summary}")
         )
         lines = {
             passed: [

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 from design.controllers import PID, Faceplate, Linearizing, as_controller
 from design.study import StudyResult
 from design.tuning import Tuning
-from mimo._base import Table, in_unit, with_unit
+from design.verification import check_table
+from mimo._base import Table, in_unit, sentences_of, with_unit
 
 
 def settings_table(result: StudyResult) -> Table:
@@ -35,7 +34,7 @@ def sheet_parts(result: StudyResult) -> list[str | Table]:
         if isinstance(sheet, str):
             failures.append(f"{name} is not on the sheet. {sheet}")
             continue
-        table = sheet._table()
+        table = sheet.table()
         header = ["controller", *table.header]
         rows += [["" if k else name, *row] for k, row in enumerate(table.rows)]
         for note in sheet.notes:
@@ -51,9 +50,9 @@ def others_table(result: StudyResult) -> Table:
     """The controllers that are not PID, each in a line."""
     rows = []
     for name, made in result.study.controllers.items():
-        controller: Any = as_controller(made)
+        controller = as_controller(made)
         if isinstance(controller, Linearizing):
-            law, states = controller._settings()["law"], ", ".join(controller.derivation.measured_states)
+            law, states = controller.details()["law"], ", ".join(controller.derivation.measured_states)
             rows.append(
                 [
                     name,
@@ -63,13 +62,13 @@ def others_table(result: StudyResult) -> Table:
         elif isinstance(controller, PID) and controller.decoupler:
             rows.append([name, "The PID settings act through a decoupler, which the report gives"])
         elif not isinstance(controller, PID):
-            rows.append([name, controller._describe()[0].partition(". ")[0]])
+            rows.append([name, sentences_of(controller)[0].partition(". ")[0]])
     return Table(["controller", "what it is"], rows)
 
 
 def robustness_table(result: StudyResult) -> Table:
     """Each linear controller at each point, its own first."""
-    rows: list[list[Any]] = []
+    rows: list[list[object]] = []
     for name, by_point in result.verification.assessments.items():
         made, home = result.study.controllers[name], result.study.designed_at[name]
         factor = made.factor if isinstance(made, Tuning) and made.rule == "BLT" else None
@@ -130,7 +129,7 @@ def summary(result: StudyResult) -> list[str | Table]:
         "Robustness, on the linear model": robustness_table(result),
         "Simulated runs": runs_table(result),
         "Under uncertainty": sweeps_table(result),
-        "Requirements": result.verification._check_table(),
+        "Requirements": check_table(result.verification.checks),
     }
     sheet = sheet_parts(result) if result.study.faceplate != Faceplate() else []
     return sheet + [part for title, table in tables.items() if table.rows for part in (title, table)]

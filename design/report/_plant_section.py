@@ -5,19 +5,18 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import suppress
 from textwrap import dedent
-from typing import Any
 
 import mimo
-from design.report._document import Alerts, Code, Folded, Heading, Picture
+from design.report._document import Alerts, Block, Code, Folded, Heading, Picture
 from design.study import StudyResult
 from mimo import MultiloopError, TransferMatrix
-from mimo._base import Table, cell, in_unit, matrix_table
+from mimo._base import Table, cell, in_unit, matrix_table, sentences_of, tables_of
 from plants import Instrument, Plant
 
 _MOST_DRAWN = 9
 
 
-def plant_blocks(result: StudyResult) -> Iterator[Any]:
+def plant_blocks(result: StudyResult) -> Iterator[Block]:
     plant, points = result.study.plant, result.study.points
     if isinstance(plant, Plant):
         yield Code(dedent(plant.equations).strip())
@@ -51,8 +50,8 @@ def plant_blocks(result: StudyResult) -> Iterator[Any]:
             yield Alerts(["The plant has no linear model at this point."])
 
 
-def _model_blocks(model: TransferMatrix) -> Iterator[Any]:
-    yield model._describe()[1]
+def _model_blocks(model: TransferMatrix) -> Iterator[Block]:
+    yield tables_of(model)[0]
     try:
         yield matrix_table("RGA", model.outputs, model.inputs, mimo.rga(model).round(4))
         options = mimo.pairings(model)[:6]
@@ -82,8 +81,8 @@ def _with_disturbances(result: StudyResult, point: str) -> TransferMatrix:
     return result.verification.models[point]
 
 
-def _limit_blocks(model: TransferMatrix) -> Iterator[Any]:
-    more: list[Any] = [matrix_table("steady-state gain", model.outputs, model.inputs, model.gain)]
+def _limit_blocks(model: TransferMatrix) -> Iterator[Block]:
+    more: list[Block] = [matrix_table("steady-state gain", model.outputs, model.inputs, model.gain)]
     with suppress(MultiloopError):
         more.append(matrix_table("RNGA", model.outputs, model.inputs, mimo.rnga(model).round(4)))
     if 1 < max(model.shape) <= _MOST_DRAWN:
@@ -96,7 +95,7 @@ def _limit_blocks(model: TransferMatrix) -> Iterator[Any]:
         )
     with suppress(MultiloopError):
         roots = mimo.poles_and_zeros(model)
-        yield from (roots._describe()[0], Alerts(roots.warnings))
+        yield from (sentences_of(roots)[0], Alerts(roots.warnings))
         more.append(Picture(roots.plot, "Poles and transmission zeros."))
     if model.disturbance and max(model.disturbance.shape) <= _MOST_DRAWN and model.shape[0] == model.shape[1]:
         with suppress(MultiloopError):

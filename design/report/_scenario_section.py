@@ -5,19 +5,18 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from functools import partial
-from typing import Any
 
-from design.report._document import Alerts, Folded, Heading, Picture
-from design.simulation import Run, runs_figure
+from design.report._document import Alerts, Block, Folded, Heading, Picture
+from design.simulation import Run, StepResult, runs_figure
 from design.study import StudyResult
 from design.verification import Trial
 from mimo import MultiloopError
-from mimo._base import Table, in_unit, with_unit
+from mimo._base import Table, described, in_unit, with_unit
 from plants import Plant
 from plants._steady import listed
 
 
-def scenario_blocks(result: StudyResult) -> Iterator[Any]:
+def scenario_blocks(result: StudyResult) -> Iterator[Block]:
     plant = result.study.plant
     for name, trial in result.study.scenarios.items():
         runs = {controller: run for (controller, s), run in result.verification.runs.items() if s == name}
@@ -39,7 +38,7 @@ def scenario_blocks(result: StudyResult) -> Iterator[Any]:
         yield from _metric_tables(runs, plant.time_unit)
 
 
-def uncertainty_blocks(result: StudyResult) -> Iterator[Any]:
+def uncertainty_blocks(result: StudyResult) -> Iterator[Block]:
     if asked := result.study.uncertainty:
         ranges = (
             f"{name} ±{100 * v:g}%" if isinstance(v, (int, float)) else f"{name} {v}"
@@ -51,7 +50,7 @@ def uncertainty_blocks(result: StudyResult) -> Iterator[Any]:
         )
     for (controller, scenario), sweep in result.verification.sweeps.items():
         yield Heading(f"{controller} in {scenario}")
-        yield from sweep._describe()
+        yield from described(sweep)
         yield Picture(sweep.plot, "The envelope of the simulated responses.")
 
 
@@ -68,7 +67,7 @@ def _story(trial: Trial, unit: str) -> str:
     return " ".join(sentences)
 
 
-def _metric_tables(runs: Mapping[str, Run], unit: str) -> Iterator[Any]:
+def _metric_tables(runs: Mapping[str, Run], unit: str) -> Iterator[Block]:
     first = next(iter(runs.values()))
     figures = [
         "status",
@@ -81,7 +80,7 @@ def _metric_tables(runs: Mapping[str, Run], unit: str) -> Iterator[Any]:
         "final",
     ]
 
-    def row(part: Any, output: str) -> list[Any]:
+    def row(part: Run | StepResult, output: str) -> list[object]:
         m = part.metrics[output]
         return [
             part.status,

@@ -6,10 +6,10 @@ import json
 import os
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any
 
 from design._runtime import write_files
-from design.report._document import Alerts, Folded, Heading, Section, render
+from design.report._design_section import design_blocks
+from design.report._document import Alerts, Block, Folded, Heading, Section, render
 from design.report._overview import (
     others_table,
     robustness_table,
@@ -18,9 +18,11 @@ from design.report._overview import (
     sheet_parts,
     sweeps_table,
 )
+from design.report._plant_section import plant_blocks
+from design.report._scenario_section import scenario_blocks, uncertainty_blocks
 from design.report._traces import file_names, trace_lines
 from design.study import StudyResult, as_result
-from design.verification import Verification
+from design.verification import Verification, check_table
 
 
 def write_report(result: StudyResult | Verification, folder: str | os.PathLike[str]) -> Path:
@@ -50,9 +52,6 @@ def tone_of(result: StudyResult) -> str:
 
 
 def _page(result: StudyResult) -> str:
-    from design.report._design_section import design_blocks
-    from design.report._plant_section import plant_blocks
-    from design.report._scenario_section import scenario_blocks, uncertainty_blocks
 
     parts = {"Verdict": _verdict_blocks, "Settings": _settings_blocks, "Plant": plant_blocks}
     parts |= {"Designs": design_blocks, "Scenarios": scenario_blocks, "Uncertainty": uncertainty_blocks}
@@ -61,17 +60,19 @@ def _page(result: StudyResult) -> str:
     return render(result.study.title, result.verification.verdict, tone_of(result), shown)
 
 
-def _verdict_blocks(result: StudyResult) -> Iterator[Any]:
+def _verdict_blocks(result: StudyResult) -> Iterator[Block]:
     verification = result.verification
     yield result.study.description
     yield Alerts([*verification.flags, *result.notes])
-    checks = verification._check_table()
+    checks = check_table(verification.checks)
     yield from (table for table in (checks, runs_table(result), sweeps_table(result)) if table.rows)
     if len(checks.rows) < len(verification.checks):
-        yield Folded(f"All {len(verification.checks)} checks", [verification._check_table(complete=True)])
+        yield Folded(
+            f"All {len(verification.checks)} checks", [check_table(verification.checks, complete=True)]
+        )
 
 
-def _settings_blocks(result: StudyResult) -> Iterator[Any]:
+def _settings_blocks(result: StudyResult) -> Iterator[Block]:
     if (settings := settings_table(result)).rows:
         yield "Standard form: u = Kc (e + ∫e dt / Ti + Td de/dt), with e = set point − measurement."
         yield settings

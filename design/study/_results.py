@@ -3,59 +3,56 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import asdict
-from typing import TYPE_CHECKING, Any, cast
+from typing import cast
 
 import mimo
 from design._runtime import Json, strict
-from design.controllers import PID, Fuzzy, Scheduled, as_controller
+from design.controllers import PID, Controller, Designed, Fuzzy, Scheduled, SettingsSheet, as_controller
 from design.search import Evolution, Learning
-from design.simulation import Run
+from design.simulation import Run, StepResult
 from design.study._reader import FORMAT
 from design.tuning import Optimum, Task, Tuning
-from design.verification import Assessment, Check, Sweep
+from design.verification import Assessment, Check, Sweep, Verification
 from mimo import MultiloopError, TransferMatrix
 from plants import OperatingPoint
-
-if TYPE_CHECKING:
-    from design.study._study import StudyResult
 
 # Past this many loops, integrity takes too long to test unasked.
 MOST_FOR_INTEGRITY = 12
 
 
-def results_of(result: StudyResult) -> dict[str, Any]:
-    study, verification = result.study, result.verification
-    return cast(
-        Json,
-        strict(
-            {
-                "format": FORMAT,
-                "passed": result.passed,
-                "title": study.title,
-                "time_unit": study.plant.time_unit,
-                "warnings": [*verification.flags, *result.notes],
-                "points": {
-                    name: _point(point, verification.models.get(name)) for name, point in study.points.items()
-                },
-                "controllers": {name: _controller(result, name) for name in study.controllers},
-                "runs": [
-                    {"controller": c, "scenario": s, **_run(run)} for (c, s), run in verification.runs.items()
-                ],
-                "requirements": [_check(check, study.plant.inputs) for check in verification.checks],
-                "uncertainty": [
-                    {"controller": c, "scenario": s, **_sweep(sweep)}
-                    for (c, s), sweep in verification.sweeps.items()
-                ],
-            }
-        ),
-    )
+def results_of(
+    verification: Verification,
+    title: str,
+    types: Mapping[str, str],
+    notes: Sequence[str],
+    sheets: Mapping[str, SettingsSheet | str],
+) -> Json:
+    runs, sweeps, models = verification.runs, verification.sweeps, verification.models
+    results = {
+        "format": FORMAT,
+        "passed": verification.passed,
+        "title": title,
+        "time_unit": verification.plant.time_unit,
+        "warnings": [*verification.flags, *notes],
+        "points": {name: _point(point, models.get(name)) for name, point in verification.points.items()},
+        "controllers": {
+            name: {"type": types[name], **_controller(verification, name, sheets.get(name))}
+            for name in verification.controllers
+        },
+        "runs": [{"controller": c, "scenario": s, **_run(run)} for (c, s), run in runs.items()],
+        "requirements": [_check(check, verification.plant.inputs) for check in verification.checks],
+        "uncertainty": [
+            {"controller": c, "scenario": s, **_sweep(sweep)} for (c, s), sweep in sweeps.items()
+        ],
+    }
+    return cast(Json, strict(results))
 
 
-def _point(point: OperatingPoint, model: TransferMatrix | None) -> dict[str, Any]:
-    found: dict[str, Any] = {"states": point.states, "inputs": point.inputs, "outputs": point.outputs}
+def _point(point: OperatingPoint, model: TransferMatrix | None) -> Json:
+    found: Json = {"states": point.states, "inputs": point.inputs, "outputs": point.outputs}
     found["parameters"] = point.parameters
     found |= {"stable": point.stable, "gain": model and model.gain, "pairings": []}
     found |= dict.fromkeys(("rga", "rnga", "poles", "zeros"))
@@ -73,16 +70,13 @@ def _point(point: OperatingPoint, model: TransferMatrix | None) -> dict[str, Any
     return found
 
 
-def _controller(result: StudyResult, name: str) -> dict[str, Any]:
-    made, home = result.study.controllers[name], result.study.designed_at[name]
-    by_point: Mapping[str, Assessment] = result.verification.assessments.get(name, {})
+def _controller(verification: Verification, name: str, sheet: SettingsSheet | str | None) -> Json:
+    made, home = verification.controllers[name], verification.designed_at[name]
+    by_point: Mapping[str, Assessment] = verification.assessments.get(name, {})
+    at_home = made.at(verification.points[home]) if isinstance(made, Scheduled) else made
     return {
-        "type": result.study.types[name],
         "point": home,
-        "loops": loops_of(
-            made.at(result.study.points[home]) if isinstance(made, Scheduled) else made,
-            result.verification.models.get(home),
-        ),
+        "loops": _loops(at_home, verification.models.get(home)),
         "factor": made.factor if isinstance(made, Tuning) else None,
         **_assessment(by_point.get(home)),
         **_in_detail(by_point.get(home)),
@@ -90,19 +84,19 @@ def _controller(result: StudyResult, name: str) -> dict[str, Any]:
         "points": {
             point: {**_assessment(each), "sampled": _sampled(each)} for point, each in by_point.items()
         },
-        "settings": getattr(as_controller(made), "_settings", dict)(),
-        "sheet": _sheet(result.sheets.get(name)),
+        "settings": as_controller(made).details(),
+        "sheet": _sheet(sheet),
         **_origin(made),
     }
 
 
-def loop_pairing(made: Any) -> Mapping[str, str]:
+def loop_pairing(made: Controller | Designed) -> Mapping[str, str]:
     """Empty for a controller that is not made of single loops."""
     controller = as_controller(made)
     return controller.pairing if isinstance(controller, (PID, Fuzzy, Scheduled)) else {}
 
 
-def _sheet(sheet: Any) -> dict[str, Any] | None:
+def _sheet(sheet: SettingsSheet | str | None) -> Json | None:
     if sheet is None or isinstance(sheet, str):
         return None
     return {
@@ -112,7 +106,7 @@ def _sheet(sheet: Any) -> dict[str, Any] | None:
     }
 
 
-def _origin(made: Any) -> dict[str, Any]:
+def _origin(made: Controller | Designed) -> Json:
     if isinstance(made, Optimum):
         return {
             "error_ratio": made.error_ratio,
@@ -130,10 +124,10 @@ def _origin(made: Any) -> dict[str, Any]:
     return {"learning": {"ise": made.ise}} if isinstance(made, Learning) else {}
 
 
-def loops_of(made: Any, model: TransferMatrix | None) -> list[dict[str, Any]]:
+def _loops(made: Controller | Designed, model: TransferMatrix | None) -> list[Json]:
     controller, pairing = as_controller(made), loop_pairing(made)
     blank = dict.fromkeys(("kc", "ti", "td", "ku", "pu"))
-    loops = [{"output": output, "input": name, **blank} for output, name in pairing.items()]
+    loops: list[Json] = [{"output": output, "input": name, **blank} for output, name in pairing.items()]
     if isinstance(controller, PID):
         ultimate = (
             made.ultimate
@@ -150,18 +144,24 @@ def loops_of(made: Any, model: TransferMatrix | None) -> list[dict[str, Any]]:
     return loops
 
 
-def _assessment(assessment: Assessment | None) -> dict[str, Any]:
-    return {key: assessment and assessment._figure(key) for key in ("stable", "log_modulus", "disk_margin")}
+def _assessment(assessment: Assessment | None) -> Json:
+    if assessment is None:
+        return dict.fromkeys(("stable", "log_modulus", "disk_margin"))
+    return {
+        "stable": assessment.stable,
+        "log_modulus": assessment.log_modulus.peak,
+        "disk_margin": assessment.disk_margin.margin,
+    }
 
 
-def _sampled(assessment: Assessment | None, in_detail: bool = False) -> list[dict[str, Any]]:
+def _sampled(assessment: Assessment | None, in_detail: bool = False) -> list[Json]:
     return [
         {"sample_time": sample_time, **_assessment(form), **(_in_detail(form) if in_detail else {})}
         for sample_time, form in (assessment.sampled if assessment else {}).items()
     ]
 
 
-def _in_detail(assessment: Assessment | None) -> dict[str, Any]:
+def _in_detail(assessment: Assessment | None) -> Json:
     """What takes longer to find, and is given only at a controller's own point."""
     if assessment is None:
         return dict.fromkeys(("margins", "integrity", "stabilizing_factor"))
@@ -176,8 +176,8 @@ def _in_detail(assessment: Assessment | None) -> dict[str, Any]:
     }
 
 
-def _run(run: Run) -> dict[str, Any]:
-    def figures(part: Any) -> dict[str, Any]:
+def _run(run: Run) -> Json:
+    def figures(part: Run | StepResult) -> Json:
         signals = {"outputs": run.outputs, "inputs": run.inputs}
         tables = {
             kind: {name: asdict(part.metrics[name]) for name in names} for kind, names in signals.items()
@@ -188,17 +188,18 @@ def _run(run: Run) -> dict[str, Any]:
     return {**figures(run), "divergence": run.divergence and asdict(run.divergence), "steps": steps}
 
 
-def _sweep(sweep: Sweep) -> dict[str, Any]:
-    run, corners = sweep._worst_run, sweep.outcomes[sweep.samples :]
-    worst: dict[str, Any] = {
+def _sweep(sweep: Sweep) -> Json:
+    run, corners = sweep.worst_run, sweep.outcomes[sweep.samples :]
+    worst: Json = {
         "sample": sweep.worst,
         "parameters": sweep.case(sweep.worst),
         "passed": sweep.outcomes[sweep.worst],
     }
-    if isinstance(run, str):
-        worst |= {"status": sweep.statuses[sweep.worst], "reason": run}
+    if run is None:
+        worst["status"] = sweep.statuses[sweep.worst]
     else:
-        worst |= {key: value for key, value in _run(run).items() if key != "steps"} | {"reason": run.outcome}
+        worst |= {key: value for key, value in _run(run).items() if key != "steps"}
+    worst["reason"] = sweep.worst_outcome
     found = {key: getattr(sweep, key) for key in ("samples", "passed", "share", "interval", "influence")}
     return {
         **found,
@@ -209,7 +210,7 @@ def _sweep(sweep: Sweep) -> dict[str, Any]:
     }
 
 
-def _check(check: Check, inputs: tuple[str, ...]) -> dict[str, Any]:
+def _check(check: Check, inputs: tuple[str, ...]) -> Json:
     found = asdict(check)
     signal = found.pop("signal")
     return {

@@ -9,14 +9,15 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-from design.controllers import PID, Faceplate, SettingsSheet, as_controller
+from design._runtime import Json, Scheduler
+from design.controllers import PID, Controller, Designed, Faceplate, SettingsSheet, as_controller
 from design.study._reader import StudyReader
 from design.study._results import loop_pairing, results_of
 from design.study._source import locate, read_toml
 from design.tuning import Tuning
 from design.verification import Requirement, Trial, Uncertainty, Variation, Verification, verify
 from mimo import MultiloopError, MultiloopWarning, poles_and_zeros
-from mimo._base import Named, Printable, Table, advising, quoted, whole
+from mimo._base import Named, Printable, Table, advising, described, quoted, whole
 from mimo._interaction import objections_to
 from plants import LinearPlant, OperatingPoint, Plant
 from plants._steady import listed
@@ -45,7 +46,7 @@ class Study(Printable):
     description: str
     plant: Plant | LinearPlant
     points: Named[OperatingPoint]
-    controllers: Named[Any]
+    controllers: Named[Controller | Designed]
     scenarios: Named[Trial]
     requirements: tuple[Requirement, ...]
     designed_at: Named[str]
@@ -55,17 +56,22 @@ class Study(Printable):
     warnings: tuple[str, ...]
 
     def run(
-        self, *, workers: int | None = None, scheduler: Any = None, progress: bool | None = None
+        self, *, workers: int | None = None, scheduler: Scheduler = None, progress: bool | None = None
     ) -> StudyResult:
         """Simulate every scenario and check the requirements. The arguments are those of `verify`."""
-        arguments = (self.plant, self.controllers, self.scenarios, self.requirements)
-        options: dict[str, Any] = {
-            "points": self.points,
-            "designed_at": self.designed_at,
-            "uncertainty": self.uncertainty,
-        }
         with advising("study"):
-            found = verify(*arguments, **options, workers=workers, scheduler=scheduler, progress=progress)
+            found = verify(
+                self.plant,
+                self.controllers,
+                self.scenarios,
+                self.requirements,
+                points=self.points,
+                designed_at=self.designed_at,
+                uncertainty=self.uncertainty,
+                workers=workers,
+                scheduler=scheduler,
+                progress=progress,
+            )
         return StudyResult(self, found)
 
     def sample(self, index: int) -> Study:
@@ -144,41 +150,42 @@ class StudyResult(Printable):
                 found[name] = " ".join(error.problems)
         return Named(found)
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Json:
         """The contents of results.json, with None for what is undefined or infinite."""
-        return results_of(self)
+        return results_of(self.verification, self.study.title, self.study.types, self.notes, self.sheets)
 
     def _describe(self) -> list[str | Table]:
-        return [self.study.title, *self.verification._describe(), *self.notes]
+        return [self.study.title, *described(self.verification), *self.notes]
 
 
-def as_result(found: Any) -> StudyResult:
+def as_result(found: StudyResult | Verification) -> StudyResult:
     """A verification from Python, in the form of a study's result."""
     if isinstance(found, StudyResult):
         return found
     if not isinstance(found, Verification):
         raise MultiloopError(f"Expected the result of design.verify or of Study.run, not {quoted(found)}.")
-    plan, given = found._plan, found._given
     study = Study(
-        *("verification", f"Control of {', '.join(plan.plant.outputs)}", ""),
-        plan.plant,
-        Named(plan.points),
-        Named(
-            (name, made if hasattr(made, "controller") else plan.controllers[name])
-            for name, made in given.items()
+        name="verification",
+        title=f"Control of {', '.join(found.plant.outputs)}",
+        description="",
+        plant=found.plant,
+        points=found.points,
+        controllers=found.controllers,
+        scenarios=found.scenarios,
+        requirements=found.requirements,
+        designed_at=found.designed_at,
+        uncertainty=found.uncertainty,
+        faceplate=Faceplate(),
+        types=Named(
+            (name, type(as_controller(made)).__name__.lower().lstrip("_"))
+            for name, made in found.controllers.items()
         ),
-        Named(plan.trials),
-        tuple(plan.requirements),
-        Named(plan.homes),
-        found._uncertainty,
-        Faceplate(),
-        Named((name, type(each).__name__.lower().lstrip("_")) for name, each in plan.controllers.items()),
-        (),
+        warnings=(),
     )
     return StudyResult(study, found)
 
 
-def load_study(source: str | os.PathLike[str], *, scheduler: Any = None) -> Study:
+def load_study(source: str | os.PathLike[str], *, scheduler: Scheduler = None) -> Study:
     """Read a study from a file, or a bundled one by name.
 
     With a Dask `scheduler`, as an address or a client, any search for settings runs on that cluster.

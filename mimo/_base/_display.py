@@ -5,7 +5,7 @@ from __future__ import annotations
 import html
 import math
 from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 
 def cell(value: object) -> str:
@@ -40,6 +40,10 @@ class Table(NamedTuple):
         return f"<table><thead>{row('th', self.header)}</thead><tbody>{body}</tbody></table>"
 
 
+class Describable(Protocol):
+    def _describe(self) -> Sequence[str | Table]: ...
+
+
 class Printable:
     """Gives a result its text and its notebook form from one list of sentences and tables."""
 
@@ -52,6 +56,19 @@ class Printable:
     def _repr_html_(self) -> str:
         parts = self._describe()
         return "".join(f"<p>{html.escape(p)}</p>" if isinstance(p, str) else p.html() for p in parts)
+
+
+def described(result: Describable) -> list[str | Table]:
+    """The sentences and tables that a result prints as, for a page that quotes it."""
+    return list(result._describe())
+
+
+def sentences_of(result: Describable) -> list[str]:
+    return [part for part in result._describe() if isinstance(part, str)]
+
+
+def tables_of(result: Describable) -> list[Table]:
+    return [part for part in result._describe() if isinstance(part, Table)]
 
 
 def matrix_table(corner: str, rows: Sequence[str], columns: Sequence[str], values: Any) -> Table:
