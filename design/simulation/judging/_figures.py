@@ -40,7 +40,7 @@ def figures(judge: Judge, parts: Sequence[int], first: int, last: int) -> Named[
 
 
 def _transient(judge: Judge, output: int, part: int) -> Transient:
-    found = transient(each.stretches[output] for each in judge.whole.all[part:])
+    found = transient(each.part.stretches[output] for each in judge.parts[part:])
     if judge.case.is_noisy:
         # Noise leaves any band now and then, so the settling time is that of the same run without it.
         quiet = judge.noiseless

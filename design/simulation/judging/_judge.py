@@ -13,7 +13,7 @@ from design.simulation.judging._end_loop import EndLoop, end_loop
 from design.simulation.judging._in_traces import troubles_in_traces
 from design.simulation.judging._offsets import noise_offsets, proportional_loops, useless_loops
 from design.simulation.judging._outlook import outlook
-from design.simulation.judging._parts import Part, Parts
+from design.simulation.judging._parts import Part, Whole, parts_of
 from design.simulation.judging._status import DIVERGED, SETTLED, Finding, gravest
 from design.simulation.records import Record, recorded
 
@@ -79,8 +79,8 @@ class Judge:
     """A whole run. Each finding is worked out when it is asked for, since a search needs none."""
 
     def __init__(self, record: Record) -> None:
-        self.record, self.case, self.whole = record, record.case, Parts(record)
-        self.parts = [PartJudge(part) for part in self.whole.all]
+        self.record, self.case, self.whole = record, record.case, Whole(record)
+        self.parts = [PartJudge(part) for part in parts_of(self.whole)]
 
     @property
     def finding(self) -> Finding:

@@ -34,17 +34,11 @@ class AtLimit(NamedTuple):
     often: float
 
 
-class Parts:
+class Whole:
+    """What the parts of a run share. It does not hold them: a circle would keep a sweep's traces in memory."""
+
     def __init__(self, record: Record) -> None:
         self.record, self.case, self.traces = record, record.case, record.traces
-        scenario = record.case.scenario
-        groups: dict[int, tuple[Step, ...]] = {0: ()} if scenario.initial else {}
-        for step in scenario.steps:
-            if (first := scenario._first_sample(step.at)) < record.count:
-                groups[first] = (*groups.get(first, ()), step)
-        groups = groups or {0: ()}
-        ends = [*list(groups)[1:], record.count]
-        self.all = [Part(self, first, last, groups[first]) for first, last in zip(groups, ends, strict=True)]
 
     @cached_property
     def errors(self) -> FloatArray:
@@ -73,7 +67,7 @@ class Parts:
 class Part:
     """The samples from one step to the next: `first` up to, and not including, `last`."""
 
-    def __init__(self, whole: Parts, first: int, last: int, steps: tuple[Step, ...]) -> None:
+    def __init__(self, whole: Whole, first: int, last: int, steps: tuple[Step, ...]) -> None:
         self.whole, self.case, self.first, self.last, self.steps = whole, whole.case, first, last, steps
         self.is_last, traces = last == whole.record.count, whole.traces
         self.outputs, self.inputs, self.states = (
@@ -167,3 +161,15 @@ class Part:
             for name, (side, value, often) in self.at_limits(LATE).items()
         ]
         return f", with {' and '.join(texts)}" if texts else ""
+
+
+def parts_of(whole: Whole) -> list[Part]:
+    record = whole.record
+    scenario = record.case.scenario
+    groups: dict[int, tuple[Step, ...]] = {0: ()} if scenario.initial else {}
+    for step in scenario.steps:
+        if (first := scenario._first_sample(step.at)) < record.count:
+            groups[first] = (*groups.get(first, ()), step)
+    groups = groups or {0: ()}
+    ends = [*list(groups)[1:], record.count]
+    return [Part(whole, first, last, groups[first]) for first, last in zip(groups, ends, strict=True)]
