@@ -7,8 +7,11 @@ from functools import partial
 
 from mimo import MultiloopError, TransferMatrix
 from mimo._base import unknown
+from plants._library._cstr import cstr
+from plants._library._level_ph import level_ph
 from plants._library._matrices import MATRICES, published_matrix
-from plants._library._processes import cstr, level_ph, neutralizer, quadruple_tank
+from plants._library._neutralizer import neutralizer
+from plants._library._quadruple_tank import quadruple_tank
 from plants._plant import Plant
 
 _MAKERS: dict[str, Callable[[], Plant | TransferMatrix]] = {
