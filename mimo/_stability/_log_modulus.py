@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mimo._base import ComplexArray, FloatArray, Printable, frequency_unit, frozen
-from mimo._stability._loop import highest_peak
 from mimo._stability._nyquist import Nyquist, count_poles
+from mimo._stability._peak import highest_peak
 from mimo._stability._sampled_loop import loop_of
 
 if TYPE_CHECKING:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -245,27 +244,3 @@ def whole_count(zeros: float) -> int:
     if not np.isfinite(zeros) or abs(zeros - round(zeros)) > 0.1 or round(zeros) < 0:
         raise NotEstablished("rounding hides the count of encirclements")
     return round(zeros)
-
-
-def highest_peak(
-    curve: Callable[[FloatArray], FloatArray],
-    omega: FloatArray,
-    values: FloatArray,
-    candidates: int = 5,
-    rounds: int = 3,
-    points: int = 41,
-) -> tuple[float, float]:
-    """The frequency and the height of a curve's maximum, found between the grid points."""
-    padded = np.concatenate([[-np.inf], np.fmax(values, -np.inf), [-np.inf]])
-    tops = np.flatnonzero((padded[1:-1] >= padded[:-2]) & (padded[1:-1] >= padded[2:]))
-    tops = tops[np.argsort(-padded[tops + 1], kind="stable")[:candidates]]
-    low, high = omega[np.maximum(tops - 1, 0)], omega[np.minimum(tops + 1, len(omega) - 1)]
-    best, rows = (float(omega[tops[0]]), float(values[tops[0]])), np.arange(len(tops))
-    for _ in range(rounds):
-        grid = low[:, None] + np.outer(high - low, np.arange(points) / (points - 1))
-        heights = np.fmax(curve(grid.ravel()), -np.inf).reshape(grid.shape)
-        if heights.max() > best[1]:
-            best = float(grid.flat[heights.argmax()]), float(heights.max())
-        top = heights.argmax(axis=1)
-        low, high = grid[rows, np.maximum(top - 1, 0)], grid[rows, np.minimum(top + 1, points - 1)]
-    return best

@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mimo._base import ComplexArray, FloatArray, Named, Printable, Table, frozen, in_unit, inverses
-from mimo._stability._loop import Loop, highest_peak
+from mimo._stability._loop import Loop
 from mimo._stability._nyquist import Nyquist, count_poles
+from mimo._stability._peak import highest_peak
 from mimo._stability._sampled_loop import loop_of
 
 if TYPE_CHECKING:
