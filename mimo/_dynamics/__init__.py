@@ -1,6 +1,6 @@
 """The mathematics inside a model, without names or units: its parts, poles, realizations and sampled forms."""
 
-from mimo._dynamics._dynamics import AXIS_GAP, Dynamics, constant, frequency_grid, undamped
+from mimo._dynamics._dynamics import FAST_TURN, Dynamics, constant, frequency_grid, undamped
 from mimo._dynamics._eigenvalues import eigenvalues
 from mimo._dynamics._factoring import element_text, factored, simplified
 from mimo._dynamics._held import Held
@@ -21,7 +21,7 @@ from mimo._dynamics._realization import System, approximated, minimal, normalize
 from mimo._dynamics._sampled import Feed, sample, split_delay
 
 __all__ = [
-    "AXIS_GAP",
+    "FAST_TURN",
     "IMPROPER",
     "NO_STEADY_STATE",
     "OUT_OF_RANGE",

@@ -18,6 +18,8 @@ from mimo._dynamics._terms import Terms
 
 # Grids keep this relative distance from a root on the imaginary axis.
 AXIS_GAP = 1e-6
+# A grid no longer follows a dead time that turns by more than this in one step, in radians.
+FAST_TURN = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,9 +138,13 @@ class Dynamics:
     def ripple(self, omega: FloatArray, spacing: FloatArray) -> FloatArray:
         """The size of the parts whose dead time turns them by over half a radian in one grid step."""
         terms = self._terms
-        total = terms.gathered(np.abs(terms.undelayed(1j * omega)) * (np.outer(spacing, terms.delays) > 0.5))
+        total = terms.gathered(
+            np.abs(terms.undelayed(1j * omega)) * (np.outer(spacing, terms.delays) > FAST_TURN)
+        )
         for block in self._blocks:
-            total += np.abs(block.undelayed(1j * omega)) * (np.multiply.outer(spacing, block.delay) > 0.5)
+            total += np.abs(block.undelayed(1j * omega)) * (
+                np.multiply.outer(spacing, block.delay) > FAST_TURN
+            )
         return np.real(total)
 
     def grid(self, low: float, high: float, per_decade: int = 20) -> FloatArray:

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mimo._base import ComplexArray, FloatArray, MultiloopError, held_input
-from mimo._dynamics._dynamics import Dynamics
+from mimo._dynamics._dynamics import FAST_TURN, Dynamics
 from mimo._dynamics._parts import IMPROPER, Block, Term, solved
 from mimo._dynamics._sampled import split_delay
 
@@ -148,7 +148,9 @@ class Held:
 
     def ripple(self, omega: FloatArray, spacing: FloatArray) -> FloatArray:
         """The size of the paths whose dead time turns them by over half a radian in one grid step."""
-        return self._gathered(1j * omega, 1.0 * (np.outer(spacing, self._delays) > 0.5), sizes=True).real
+        return self._gathered(
+            1j * omega, 1.0 * (np.outer(spacing, self._delays) > FAST_TURN), sizes=True
+        ).real
 
     @property
     def instant(self) -> FloatArray:

@@ -7,20 +7,25 @@ from functools import cached_property
 
 import numpy as np
 
-from mimo._base import ComplexArray, FloatArray, positive, radius_below
+from mimo._base import ComplexArray, FloatArray, positive
 from mimo._dynamics import Held, frequency_grid, undamped
 from mimo._model import ModelLike, TransferMatrix, as_model
+from mimo._stability._continuous_loop import ContinuousLoop
 from mimo._stability._feedback import ControllerLike, Feedback, as_feedback
-from mimo._stability._loop import Loop, NotEstablished, Sweep, whole_count
+from mimo._stability._loop import NEARLY_ONE, Loop, NotEstablished, Sweep, whole_count
+from mimo._stability._resolution import refined_sweep
 
 # An open-loop mode that grows by more than this many powers of e in one sample swamps all else in rounding.
 _MOST_GROWTH = 25
+# The sweep starts at least this many times below half the sampling frequency, and below a rate of growth.
+_BELOW_HIGHEST = 1e4
+_BELOW_GROWTH = 1e3
 
 
 def loop_of(plant: ModelLike, controller: ControllerLike, sample_time: float | None = None) -> Loop:
     """The door of every analysis of a closed loop."""
     if sample_time is None:
-        return Loop(as_model(plant), as_feedback(controller))
+        return ContinuousLoop(as_model(plant), as_feedback(controller))
     return SampledLoop(as_model(plant), as_feedback(controller), positive("sample_time", sample_time))
 
 
@@ -30,12 +35,18 @@ class SampledLoop(Loop):
     With a `growth` above zero the circle is wider, so that only poles that grow faster than that rate count.
     """
 
+    plant: Held
+    controller: Held
+    sample_time: float
+
     def __init__(
         self, whole: TransferMatrix, feedback: Feedback | None, sample_time: float, growth: float = 0.0
     ) -> None:
-        self.continuous = Loop(whole, feedback)
-        self.__dict__.update(self.continuous.__dict__)
-        self.sample_time, self.growth, self.highest = sample_time, growth, np.pi / sample_time
+        self.continuous = ContinuousLoop(whole, feedback)
+        super().__init__(whole, feedback, self.continuous.sides)
+        self.sample_time = sample_time
+        self.growth = growth
+        self.highest = np.pi / sample_time
         plant, matrix = self.sides
         self.plant = Held(plant._dynamics, sample_time)
         self.controller = (feedback or Feedback(matrix)).held(sample_time)
@@ -46,48 +57,6 @@ class SampledLoop(Loop):
         s = self.growth + 1j * omega
         return self.plant(s) @ self.controller(s)
 
-    def reweighted(self, errors: FloatArray, inputs: FloatArray) -> SampledLoop:
-        changed = copy.copy(self)
-        changed.__dict__.pop("sweep", None)
-        changed.continuous = self.continuous.reweighted(errors, inputs)
-        changed.lasting_poles = changed.continuous.lasting_poles
-        changed.controller = self.controller.reweighted(np.outer(inputs, errors))
-        return changed
-
-    def _exponents(self, omega: FloatArray) -> ComplexArray:
-        """ln(p/z) for each lasting pole p."""
-        return (self.lasting_poles - self.growth - 1j * omega[:, None]) * self.sample_time
-
-    def _pole_factors(self, omega: FloatArray) -> ComplexArray:
-        return np.log(-np.expm1(self._exponents(omega))).sum(axis=1)
-
-    @cached_property
-    @np.errstate(all="ignore")
-    def sweep(self) -> Sweep:
-        if self.lasting_poles.real.max(initial=0) * self.sample_time > _MOST_GROWTH:
-            raise NotEstablished("an unstable mode runs away within one sample")
-        # Far below the sampling frequency the two loops are alike, and so are their poles at the origin.
-        low, origin_poles = (self.growth / 1e3, 0) if self.growth else self.continuous.bottom
-        roots = self.continuous.roots
-        # A resonance above half the sampling frequency shows at its alias.
-        roots = roots.real + 1j * np.abs((roots.imag + self.highest) % (2 * self.highest) - self.highest)
-        omega = frequency_grid(min(low, self.highest / 1e4), self.highest, roots)
-        tail = self._tail(omega)
-        omega, values, cycling = self._refined(omega, self._reach(tail), undamped(roots - self.growth))
-        return Sweep(omega, values, int(np.searchsorted(omega, tail)), origin_poles, cycling)
-
-    def _tail(self, omega: FloatArray) -> float:
-        """A frequency past which the loop gain stays below one, or else the highest."""
-        sizes = np.nan_to_num(
-            self.plant.envelope(omega) @ self.controller.envelope(omega), nan=1e100, posinf=1e100
-        )
-        radius = float(np.abs(np.linalg.eigvals(sizes[-1])).max())
-        if radius > 1 - 1e-9:
-            return float(omega[-1])
-        past_poles = 2 * np.abs(self.lasting_poles).max(initial=0)
-        strong = np.flatnonzero(~(radius_below(sizes, (1 + radius) / 2) & (omega > past_poles)))
-        return float(omega[min(strong[-1] + 1, len(omega) - 1) if len(strong) else 0])
-
     def unstable_count(self) -> int:
         """The argument principle on the upper half of the unit circle.
 
@@ -95,14 +64,71 @@ class SampledLoop(Loop):
         there turns its phase back by π.
         """
         sweep = self.sweep
-        omega, values = sweep.omega[: sweep.tail + 1], sweep.values[: sweep.tail + 1]
-        phase = np.unwrap(self.characteristic(omega, values).imag)
-        turned = phase[-1] - phase[0] + sweep.origin_poles * np.pi / 2
+        turned = self._turn_to_tail()
         if sweep.tail < len(sweep.omega) - 1:
             # Where the loop is weak, principal angles are the true ones, and they end at zero.
-            turned -= np.angle(np.linalg.eigvals(self.identity + values[-1])).sum()
-            exponents = self._exponents(np.array([omega[-1], self.highest]))
-            outside = exponents.real > 0
-            angles = np.angle(-np.expm1(np.where(outside, -exponents, exponents))) + outside * exponents.imag
-            turned += (angles[1] - angles[0]).sum()
+            turned -= np.angle(np.linalg.eigvals(self.identity + sweep.values[sweep.tail])).sum()
+            turned += self._pole_turn(sweep.omega[sweep.tail], self.highest)
         return whole_count(-turned / np.pi)
+
+    def _pole_factors(self, omega: FloatArray) -> ComplexArray:
+        return np.log(-np.expm1(self._exponents(omega))).sum(axis=1)
+
+    def _pole_turn(self, low: float, high: float) -> float:
+        """The angle through which Π(1 − p/z) turns between two frequencies.
+
+        For a pole inside the circle, 1 − p/z stays right of the origin. For one outside it is −(p/z)(1 − z/p),
+        where the last factor does so, and the angle of p/z is known without wrapping.
+        """
+        exponents = self._exponents(np.array([low, high]))
+        outside = exponents.real > 0
+        angles = np.angle(-np.expm1(np.where(outside, -exponents, exponents))) + outside * exponents.imag
+        return (angles[1] - angles[0]).sum()
+
+    def _exponents(self, omega: FloatArray) -> ComplexArray:
+        """ln(p/z) for each lasting pole p."""
+        return (self.lasting_poles - self.growth - 1j * omega[:, None]) * self.sample_time
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def sweep(self) -> Sweep:
+        if self.lasting_poles.real.max(initial=0) * self.sample_time > _MOST_GROWTH:
+            raise NotEstablished("an unstable mode runs away within one sample")
+        low, origin_poles = self._bottom()
+        roots = self._aliased(self.continuous.roots)
+        omega = frequency_grid(min(low, self.highest / _BELOW_HIGHEST), self.highest, roots)
+        return refined_sweep(self, omega, self._top(omega), origin_poles, gaps=undamped(roots - self.growth))
+
+    def _bottom(self) -> tuple[float, int]:
+        """Where the sweep may start, and the number of closed-loop poles at z = 1 that it must pass."""
+        if self.growth:
+            # The wider circle passes clear of them.
+            return self.growth / _BELOW_GROWTH, 0
+        # Far below the sampling frequency the two loops are alike, and so are their poles at the origin.
+        return self.continuous.bottom
+
+    def _top(self, omega: FloatArray) -> float:
+        """A frequency past which the loop gain stays below one, or else the highest.
+
+        The circle closes by itself, so the count needs no top. One saves following the dead time's every turn.
+        """
+        bounds = self.plant.envelope(omega) @ self.controller.envelope(omega)
+        bounds = np.nan_to_num(bounds, nan=1e100, posinf=1e100)
+        final_gain = float(np.abs(np.linalg.eigvals(bounds[-1])).max())
+        if final_gain > NEARLY_ONE:
+            return float(omega[-1])
+        strong = np.flatnonzero(~self._is_weak(omega, bounds, final_gain))
+        return float(omega[min(strong[-1] + 1, len(omega) - 1) if len(strong) else 0])
+
+    def _aliased(self, roots: ComplexArray) -> ComplexArray:
+        """A resonance above half the sampling frequency shows at its alias."""
+        return roots.real + 1j * np.abs((roots.imag + self.highest) % (2 * self.highest) - self.highest)
+
+    def reweighted(self, errors: FloatArray, inputs: FloatArray) -> SampledLoop:
+        # A copy, since sampling the plant and the controller again would be slow.
+        changed = copy.copy(self)
+        changed.__dict__.pop("sweep", None)
+        changed.continuous = self.continuous.reweighted(errors, inputs)
+        changed.lasting_poles = changed.continuous.lasting_poles
+        changed.controller = self.controller.reweighted(np.outer(inputs, errors))
+        return changed
