@@ -60,17 +60,6 @@ class LogModulus(Printable):
         return [f"{self.nyquist.verdict} The log modulus peaks at {self.peak:.3f} dB, at {where}."]
 
 
-def log_modulus_curve(loop: ComplexArray) -> FloatArray:
-    """Closed-loop log modulus in dB: 20 log10 |W / (1 + W)|, with W = det(I + L) - 1."""
-    with np.errstate(all="ignore"):
-        if loop.shape[-1] == 2:
-            w = loop[..., 0, 0] + loop[..., 1, 1] * (1 + loop[..., 0, 0]) - loop[..., 0, 1] * loop[..., 1, 0]
-            return 20 * np.log10(np.abs(w / (1 + w)))
-        sign, size = np.linalg.slogdet(np.eye(loop.shape[-1]) + loop)
-        # W/(1 + W) = 1 − 1/det, which survives a determinant too large for floating point.
-        return 20 * np.log10(np.abs(1 - np.conj(sign) * np.exp(-size)))
-
-
 def log_modulus(plant: Any, controller: Any = None, *, sample_time: float | None = None) -> LogModulus:
     """The closed-loop log modulus, 20 log10 |W/(1 + W)| with W = det(I + GC) − 1 (Luyben 1986).
 
@@ -79,11 +68,29 @@ def log_modulus(plant: Any, controller: Any = None, *, sample_time: float | None
     """
     loop = loop_of(plant, controller, sample_time)
     stability = count_poles(loop)
-    values: FloatArray = np.zeros(0)
-    omega, frequency, peak = stability.omega, np.nan, np.inf
-    if len(omega):
-        values = log_modulus_curve(loop.sweep.values)
-        frequency, peak = highest_peak(lambda w: log_modulus_curve(loop(w)), omega, values)
-    return LogModulus(
-        peak if stability.stable else np.inf, frequency, omega, frozen(values), loop.size, stability
-    )
+    omega = stability.omega
+    if not len(omega):
+        return LogModulus(np.inf, np.nan, omega, frozen(np.zeros(0)), loop.size, stability)
+    values = log_modulus_curve(loop.sweep.values)
+    frequency, height = highest_peak(lambda w: log_modulus_curve(loop(w)), omega, values)
+    peak = height if stability.stable else np.inf
+    return LogModulus(peak, frequency, omega, frozen(values), loop.size, stability)
+
+
+def log_modulus_curve(loop: ComplexArray) -> FloatArray:
+    """Closed-loop log modulus in dB: 20 log10 |W / (1 + W)|, with W = det(I + L) - 1."""
+    with np.errstate(all="ignore"):
+        ratio = _closed_loop_of_two(loop) if loop.shape[-1] == 2 else _closed_loop(loop)
+        return 20 * np.log10(np.abs(ratio))
+
+
+def _closed_loop(loop: ComplexArray) -> ComplexArray:
+    """W/(1 + W) as 1 − 1/det(I + L), which survives a determinant too large for floating point."""
+    sign, size = np.linalg.slogdet(np.eye(loop.shape[-1]) + loop)
+    return 1 - np.conj(sign) * np.exp(-size)
+
+
+def _closed_loop_of_two(loop: ComplexArray) -> ComplexArray:
+    """The same for two loops, faster: the determinant is written out."""
+    w = loop[..., 0, 0] + loop[..., 1, 1] * (1 + loop[..., 0, 0]) - loop[..., 0, 1] * loop[..., 1, 0]
+    return w / (1 + w)

@@ -116,6 +116,7 @@ def nyquist(plant: Any, controller: Any = None, *, sample_time: float | None = N
 
 
 def count_poles(loop: Loop) -> Nyquist:
+    """Sweep the loop, count its unstable poles, and put the finding in words."""
     open_loop = int(growing(loop.lasting_poles).sum())
     omega: FloatArray = np.zeros(0)
     determinant: ComplexArray = np.zeros(0, complex)
@@ -123,8 +124,9 @@ def count_poles(loop: Loop) -> Nyquist:
     stable = False
     try:
         sweep = loop.sweep
+        omega = sweep.omega
         with np.errstate(all="ignore"):
-            omega, determinant = sweep.omega, np.linalg.det(loop.identity + sweep.values)
+            determinant = np.linalg.det(loop.identity + sweep.values)
         if sweep.cycling is not None:
             frequency = f"{sweep.cycling:.5g} {frequency_unit(loop.time_unit)}"
             verdict = f"is not stable: it has an undamped pole at {frequency}."
@@ -132,7 +134,7 @@ def count_poles(loop: Loop) -> Nyquist:
             count = loop.unstable_count()
             stable = not count and not sweep.origin_poles
             verdict = _verdict(count, sweep.origin_poles, loop.sample_time is not None)
-            if stable and np.abs(np.linalg.eigvals(loop.instant)).max() >= 1:
+            if stable and _is_jumpy(loop):
                 verdict += f" {JUMPY}"
             if loop.plant.measured:
                 verdict += f" {MEASURED}"
@@ -141,8 +143,21 @@ def count_poles(loop: Loop) -> Nyquist:
     subject = "The closed loop"
     if loop.sample_time is not None:
         subject = f"Sampled every {with_unit(loop.sample_time, loop.time_unit)}, the closed loop"
-    evidence = (frozen(omega), frozen(determinant), loop.time_unit)
-    return Nyquist(stable, count, open_loop, f"{subject} {verdict}", *evidence, loop)
+    return Nyquist(
+        stable=stable,
+        unstable_poles=count,
+        open_loop_unstable_poles=open_loop,
+        verdict=f"{subject} {verdict}",
+        omega=frozen(omega),
+        determinant=frozen(determinant),
+        time_unit=loop.time_unit,
+        _loop=loop,
+    )
+
+
+def _is_jumpy(loop: Loop) -> bool:
+    """Whether the loop gain is 1 or more at infinite frequency, where any dead time turns it round without end."""
+    return bool(np.abs(np.linalg.eigvals(loop.instant)).max() >= 1)
 
 
 def _verdict(unstable: int, at_origin: int, sampled: bool) -> str:
