@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mimo._base import MultiloopWarning, whole
-from mimo._dynamics import approximated, eigenvalues, not_decaying
+from mimo._base import ComplexArray, MultiloopWarning, whole
+from mimo._dynamics import Dynamics, approximated, eigenvalues, not_decaying
+from mimo._model._responses import FrequencyResponse
 
 if TYPE_CHECKING:
-    from mimo._model._matrix import TransferMatrix
+    from control import FrequencyResponseData, StateSpace
 
 
 def control_names(names: Sequence[str]) -> list[str]:
@@ -26,23 +27,24 @@ def control_names(names: Sequence[str]) -> list[str]:
     return found
 
 
-def as_frd(model: TransferMatrix, omega: Any) -> Any:
+def as_frd(response: FrequencyResponse) -> FrequencyResponseData:
     import control
 
-    response = model.frequency_response(omega)
-    names = {"inputs": control_names(model.inputs), "outputs": control_names(model.outputs)}
+    names = {"inputs": control_names(response.inputs), "outputs": control_names(response.outputs)}
     return control.frd(np.moveaxis(response.values, 0, -1), np.array(response.omega), sysname="G", **names)
 
 
-def as_state_space(model: TransferMatrix, order: int) -> Any:
+def as_state_space(
+    dynamics: Dynamics, lasting_poles: ComplexArray, inputs: Sequence[str], outputs: Sequence[str], order: int
+) -> StateSpace:
     import control
 
-    system = approximated(model._dynamics, whole("pade_order", order, 1, 20))
-    if not_decaying(eigenvalues(system[0])).sum() > len(model._lasting_poles):
+    system = approximated(dynamics, whole("pade_order", order, 1, 20))
+    if not_decaying(eigenvalues(system[0])).sum() > len(lasting_poles):
         warnings.warn(
             "Elements with different dead times share an unstable or integrating pole. The Padé model holds "
             "copies of it, which feedback cannot all move. Use to_frd, or test stability with mimo.nyquist.",
             MultiloopWarning,
             stacklevel=3,
         )
-    return control.ss(*system, inputs=control_names(model.inputs), outputs=control_names(model.outputs))
+    return control.ss(*system, inputs=control_names(inputs), outputs=control_names(outputs))

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Integral, Real
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,8 +23,12 @@ from mimo._base import (
     signal_names,
 )
 from mimo._dynamics import Dynamics, element_text, lasting_poles, not_decaying, simplified, steady_state_gain
+from mimo._model._export import as_frd, as_state_space
 from mimo._model._names import aligned
 from mimo._model._responses import FrequencyResponse, StepResponse, frequency_response, step_response
+
+if TYPE_CHECKING:
+    from control import FrequencyResponseData, StateSpace
 
 Selector = str | int | slice | Sequence[str | int]
 
@@ -184,20 +188,16 @@ class TransferMatrix(Printable):
         modes = np.append(self._lasting_poles, other._lasting_poles) if in_state_space else None
         return replace(self, _dynamics=dynamics, time_unit=unit, _modes=modes, **changes)
 
-    def to_frd(self, omega: ArrayLike | None = None) -> Any:
+    def to_frd(self, omega: ArrayLike | None = None) -> FrequencyResponseData:
         """The exact frequency response, as python-control's `FrequencyResponseData`."""
-        from mimo._model._export import as_frd
+        return as_frd(self.frequency_response(omega))
 
-        return as_frd(self, omega)
-
-    def to_control(self, pade_order: int = 5) -> Any:
+    def to_control(self, pade_order: int = 5) -> StateSpace:
         """A python-control `StateSpace`, with each dead time replaced by a Padé approximant.
 
         A dot in a signal's name becomes an underscore, since python-control allows none.
         """
-        from mimo._model._export import as_state_space
-
-        return as_state_space(self, pade_order)
+        return as_state_space(self._dynamics, self._lasting_poles, self.inputs, self.outputs, pade_order)
 
     def as_text(self) -> list[list[str]]:
         """Each element in time-constant form, to five digits; a large one by its number of states."""
