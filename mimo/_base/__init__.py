@@ -58,7 +58,16 @@ from mimo._base._linalg import (
 )
 from mimo._base._syntax import NAME, ExpressionError, Node, error_at, parse
 from mimo._base._text_file import decode, read_bytes
-from mimo._base._types import BoolArray, ComplexArray, FloatArray, IntArray, Named, frozen
+from mimo._base._types import (
+    BoolArray,
+    ComplexArray,
+    FloatArray,
+    Inexact,
+    IntArray,
+    IntervalLike,
+    Named,
+    frozen,
+)
 from mimo._base._units import SECONDS, seconds_in, time_unit_of
 
 __all__ = [
@@ -72,7 +81,9 @@ __all__ = [
     "ComplexArray",
     "ExpressionError",
     "FloatArray",
+    "Inexact",
     "IntArray",
+    "IntervalLike",
     "MultiloopError",
     "MultiloopWarning",
     "Named",

@@ -6,7 +6,7 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from numbers import Integral, Real
-from typing import Any
+from typing import TypeVar, overload
 
 import numpy as np
 
@@ -18,6 +18,9 @@ MAX_STATES = 500
 MAX_CHARACTERS = 20_000
 MAX_NESTING = 100
 MAX_POWER = 50
+
+K = TypeVar("K")
+V = TypeVar("V")
 
 
 def signal_names(kind: str, names: Iterable[str] | str) -> tuple[str, ...]:
@@ -54,20 +57,24 @@ def positions(kind: str, wanted: Iterable[str], names: Sequence[str]) -> list[in
     return [names.index(name) for name in listed]
 
 
-def choice(what: str, value: Any, valid: Iterable[str]) -> str:
+def choice(what: str, value: object, valid: Iterable[str]) -> str:
     if not isinstance(value, str) or value not in valid:
         raise MultiloopError(unknown(what, value, valid))
     return value
 
 
-def table(what: str, value: Any) -> dict[str, Any]:
+@overload
+def table(what: str, value: Mapping[K, V] | None) -> dict[K, V]: ...  # type: ignore[overload-overlap]
+@overload
+def table(what: str, value: object) -> dict[str, object]: ...
+def table(what: str, value: object) -> object:
     """A copy of a mapping argument; None counts as empty."""
     if value is not None and not isinstance(value, Mapping):
         raise MultiloopError(f"{what} must be a table of names and values, not {quoted(value)}.")
     return dict(value or {})
 
 
-def number(what: str, value: Any, *, infinite: bool = False) -> float:
+def number(what: str, value: object, *, infinite: bool = False) -> float:
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, Real):
@@ -81,21 +88,21 @@ def number(what: str, value: Any, *, infinite: bool = False) -> float:
     return result
 
 
-def positive(what: str, value: Any, *, zero: bool = False, infinite: bool = False) -> float:
+def positive(what: str, value: object, *, zero: bool = False, infinite: bool = False) -> float:
     result = number(what, value, infinite=infinite)
     if result < 0 or (result == 0 and not zero):
         raise MultiloopError(f"{what} must be {'zero or more' if zero else 'above zero'}, not {result:g}.")
     return result
 
 
-def whole(what: str, value: Any, low: int, high: float = math.inf) -> int:
+def whole(what: str, value: object, low: int, high: float = math.inf) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
         reach = f"{low} or more" if high == math.inf else f"from {low} to {high:,}"
         raise MultiloopError(f"{what} must be a whole number, {reach}, not {quoted(value)}.")
     return int(value)
 
 
-def interval(what: str, value: Any) -> tuple[float, float]:
+def interval(what: str, value: object) -> tuple[float, float]:
     """A [low, high] pair; None or an infinity leaves that side open."""
     if not isinstance(value, (list, tuple, np.ndarray)) or len(value) != 2:
         raise MultiloopError(f"{what} must be two numbers, [low, high], not {quoted(value)}.")
@@ -106,7 +113,7 @@ def interval(what: str, value: Any) -> tuple[float, float]:
     return low, high
 
 
-def real_array(what: str, values: Any) -> FloatArray:
+def real_array(what: str, values: object) -> FloatArray:
     """A copy of the values as finite floats."""
     try:
         array = np.array(values)

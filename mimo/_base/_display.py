@@ -5,7 +5,9 @@ from __future__ import annotations
 import html
 import math
 from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
+
+from mimo._base._types import FloatArray
 
 
 def cell(value: object) -> str:
@@ -71,11 +73,11 @@ def tables_of(result: Describable) -> list[Table]:
     return [part for part in result._describe() if isinstance(part, Table)]
 
 
-def matrix_table(corner: str, rows: Sequence[str], columns: Sequence[str], values: Any) -> Table:
+def matrix_table(corner: str, rows: Sequence[str], columns: Sequence[str], values: FloatArray) -> Table:
     return Table([corner, *columns], [[name, *row] for name, row in zip(rows, values.tolist(), strict=True)])
 
 
-def listed_roots(roots: Any) -> str:
+def listed_roots(roots: Iterable[complex]) -> str:
     """Each real root and each conjugate pair, the rightmost first."""
     upper = sorted((complex(root) for root in roots if root.imag >= 0), key=lambda root: -root.real)
     texts = [

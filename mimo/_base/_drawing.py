@@ -5,13 +5,15 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, TypedDict
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mimo._base._display import frequency_unit, in_unit, printable
 
 if TYPE_CHECKING:
+    from matplotlib.artist import Artist
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
@@ -57,7 +59,9 @@ def style(axes: Axes) -> None:
     axes.tick_params(labelsize=9)
 
 
-def element_axes(outputs: Sequence[str], inputs: Sequence[str], xlabel: str) -> tuple[Figure, Any]:
+def element_axes(
+    outputs: Sequence[str], inputs: Sequence[str], xlabel: str
+) -> tuple[Figure, NDArray[np.object_]]:
     """A grid of plots with a labelled row for each output and a column for each input."""
     figure = new_figure(1.5 + 3 * len(inputs), 0.9 + 1.9 * len(outputs))
     grid = figure.subplots(len(outputs), len(inputs), sharex=True, squeeze=False)
@@ -69,7 +73,12 @@ def element_axes(outputs: Sequence[str], inputs: Sequence[str], xlabel: str) -> 
     return figure, grid
 
 
-def colour(index: int) -> dict[str, Any]:
+class Look(TypedDict):
+    color: str
+    linestyle: str
+
+
+def colour(index: int) -> Look:
     return {"color": COLOURS[index % len(COLOURS)], "linestyle": ("-", "-.")[index // len(COLOURS) % 2]}
 
 
@@ -89,7 +98,7 @@ def panels(count: int, width: float, height: float) -> tuple[Figure, list[Axes]]
     return figure, grid[:count]
 
 
-def legend(figure: Figure, entries: Mapping[str, Any]) -> None:
+def legend(figure: Figure, entries: Mapping[str, Artist]) -> None:
     if entries:
         labels = list(map(literal, entries))
         figure.legend(

@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 
-from mimo._base._types import BoolArray, ComplexArray, FloatArray
+from mimo._base._types import BoolArray, ComplexArray, FloatArray, Inexact
 
 
-def equilibrate(matrix: NDArray[Any]) -> tuple[FloatArray, FloatArray]:
+def equilibrate(matrix: ComplexArray) -> tuple[FloatArray, FloatArray]:
     """Factors for the rows and the columns that bring each to about unit size."""
     size = np.abs(matrix)
     present = size > 0
@@ -27,17 +25,17 @@ def equilibrate(matrix: NDArray[Any]) -> tuple[FloatArray, FloatArray]:
     return rows, columns
 
 
-def equilibrated(matrix: NDArray[Any]) -> NDArray[Any]:
+def equilibrated(matrix: NDArray[Inexact]) -> NDArray[Inexact]:
     rows, columns = equilibrate(matrix)
     return rows[:, None] * matrix * columns
 
 
-def rank(matrix: NDArray[Any], tolerance: float) -> int:
+def rank(matrix: ComplexArray, tolerance: float) -> int:
     values = np.linalg.svd(equilibrated(matrix), compute_uv=False)
     return int((values > tolerance * values[0]).sum())
 
 
-def balancing(matrix: NDArray[Any]) -> FloatArray:
+def balancing(matrix: ComplexArray) -> FloatArray:
     """The factors d for which matrix[i, j] · d[j] / d[i] has rows and columns of like size."""
     from scipy.linalg.lapack import dgebal
 

@@ -22,9 +22,8 @@ def read_bytes(path: Path, megabytes: int) -> bytes:
         with path.open("rb") as file:
             data = b"" if too_large else file.read() if path.is_file() else file.read(megabytes * 10**6 + 1)
     except (OSError, ValueError) as error:
-        raise MultiloopError(
-            f"Cannot read {path}: {getattr(error, 'strerror', error)}. Check the path."
-        ) from None
+        reason = error.strerror if isinstance(error, OSError) else error
+        raise MultiloopError(f"Cannot read {path}: {reason}. Check the path.") from None
     if too_large or len(data) > megabytes * 10**6:
         raise MultiloopError(f"{path} passes the limit of {megabytes} MB. Use a smaller file.")
     return data

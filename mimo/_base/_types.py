@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import Any, NoReturn, TypeVar
+from collections.abc import Sequence
+from typing import Any, NoReturn, TypeVar, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -14,10 +15,24 @@ ComplexArray = NDArray[np.inexact[Any]]
 IntArray = NDArray[np.int64]
 BoolArray = NDArray[np.bool_]
 
+# [low, high]; None leaves that side open.
+IntervalLike = Sequence[float | None] | FloatArray | IntArray
+
 V = TypeVar("V")
+Scalar = TypeVar("Scalar", bound=np.generic)
+# Real or complex, for a result of the same kind as the argument.
+Inexact = TypeVar("Inexact", bound=np.inexact[Any])
 
 
-def frozen(values: ArrayLike) -> NDArray[Any]:
+@overload
+def frozen(values: NDArray[Scalar]) -> NDArray[Scalar]: ...
+@overload
+def frozen(values: Sequence[bool]) -> BoolArray: ...
+@overload
+def frozen(values: Sequence[float]) -> FloatArray: ...
+@overload
+def frozen(values: ArrayLike) -> NDArray[np.generic]: ...
+def frozen(values: ArrayLike) -> NDArray[np.generic]:
     """A read-only view of the values."""
     view = np.asarray(values).view()
     view.flags.writeable = False
@@ -30,10 +45,10 @@ class Named(dict[str, V]):
     def __missing__(self, key: str) -> NoReturn:
         raise KeyError(unknown("name", key, self))
 
-    def _refuse(self, *args: Any, **kwargs: Any) -> NoReturn:
+    def _refuse(self, *args: object, **kwargs: object) -> NoReturn:
         raise TypeError("This table is read-only. Make a copy with dict(...) to change it.")
 
     __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return Named, (dict(self),)

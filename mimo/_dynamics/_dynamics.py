@@ -6,7 +6,6 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -171,8 +170,10 @@ class Dynamics:
     def advanced(self, delays: FloatArray | None = None) -> Dynamics:
         """With each element's dead time shorter by `delays`; by default without any."""
 
-        def of(part: Any) -> Part:
-            return replace(part, delay=part.delay - (part.delay if delays is None else delays[part.where]))
+        def of(part: Part) -> Part:
+            if isinstance(part, Block):
+                return replace(part, delay=part.delay - (part.delay if delays is None else delays))
+            return replace(part, delay=0.0 if delays is None else part.delay - delays[part.row, part.column])
 
         return Dynamics(self.shape, tuple(map(of, self.parts)))
 

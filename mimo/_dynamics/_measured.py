@@ -5,12 +5,15 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NoReturn
+from typing import TYPE_CHECKING, NoReturn
 
 import numpy as np
 
 from mimo._base import BoolArray, ComplexArray, FloatArray, MultiloopError
 from mimo._dynamics._parts import Block
+
+if TYPE_CHECKING:
+    from scipy.interpolate import Akima1DInterpolator
 
 NO_STEADY_STATE = "the frequency-response data do not reach down to steady state"
 
@@ -43,7 +46,7 @@ class Measured(Block):
         return np.log(np.maximum(np.abs(self.values), 1e-300)) + 1j * np.unwrap(np.angle(self.values), axis=0)
 
     @cached_property
-    def _spline(self) -> Any:
+    def _spline(self) -> Akima1DInterpolator:
         from scipy.interpolate import Akima1DInterpolator
 
         return Akima1DInterpolator(

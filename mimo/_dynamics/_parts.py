@@ -5,9 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from types import EllipsisType
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mimo._base import BoolArray, ComplexArray, FloatArray, MultiloopError, balancing
 from mimo._dynamics._eigenvalues import eigenvalues
@@ -32,7 +33,7 @@ class Term:
     delay: float
 
     @property
-    def where(self) -> tuple[Any, ...]:
+    def where(self) -> tuple[EllipsisType, int, int]:
         return (..., self.row, self.column)
 
     @property
@@ -196,13 +197,14 @@ def solved(pencils: ComplexArray, b: FloatArray) -> ComplexArray:
         return np.concatenate([solved(pencil[None], b) for pencil in pencils])
 
 
-def reached(a: FloatArray, seeds: Any) -> BoolArray:
+def reached(a: FloatArray, seeds: ArrayLike) -> BoolArray:
     links = (a != 0).astype(np.float32)
+    found: BoolArray = np.asarray(seeds)
     while True:
-        grown = seeds | (links @ seeds > 0)
-        if (grown == seeds).all():
-            return seeds
-        seeds = grown
+        grown = found | (links @ found > 0)
+        if (grown == found).all():
+            return found
+        found = grown
 
 
 def product(left: Part, right: Part, rows: int, inner: int, columns: int) -> Iterator[Part]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from mimo._dynamics._parts import Block
 from mimo._dynamics._poles import growing
 
 _TRACE = 1e-11
+_Reading = tuple[int, int, FloatArray, FloatArray]
 
 
 class Feed(NamedTuple):
@@ -60,7 +61,7 @@ class _Piece:
     a: FloatArray
     b: FloatArray
     signals: list[int]
-    readings: list[tuple[int, int, FloatArray, FloatArray]] = field(default_factory=list)
+    readings: list[_Reading] = field(default_factory=list)
 
 
 def sample(feeds: Sequence[Feed], sample_time: float, horizon: int) -> SampledModel:
@@ -141,7 +142,7 @@ def _with_shared_unstable_states(pieces: list[_Piece], sample_time: float) -> li
         c_parts.append(present)
     if a_parts:
         a, b, c = _minimal(block_diag(*a_parts), np.vstack(b_parts), np.hstack(c_parts))
-        readings: list[Any] = [(row, 1, c[row], np.zeros(signals)) for row in range(outputs)]
+        readings: list[_Reading] = [(row, 1, c[row], np.zeros(signals)) for row in range(outputs)]
         kept.append(_Piece(a, b, list(range(signals)), readings))
     return kept
 
@@ -172,24 +173,31 @@ def _minimal(a: FloatArray, b: FloatArray, c: FloatArray) -> tuple[FloatArray, F
 
 def _assembled(pieces: list[_Piece], sample_time: float) -> SampledModel:
     states = sum(len(piece.a) for piece in pieces)
-    update: list[tuple[Any, ...]] = []
-    readout: list[tuple[Any, ...]] = []
+    update: list[Sparse] = []
+    readout: list[Sparse] = []
+    leads: list[IntArray] = []
     first = 0
     for piece in pieces:
         columns = np.append(first + np.arange(len(piece.a)), states + np.array(piece.signals))
         step = np.hstack(held_input(piece.a, piece.b, sample_time))
         i, j = np.nonzero(step)
-        update.append((first + i, columns[j], step[i, j]))
+        update.append(Sparse(first + i, columns[j], step[i, j]))
         for row, lead, c, d in piece.readings:
             weights = np.append(c, d)
             j = np.flatnonzero(weights)
-            readout.append((np.full(len(j), row), columns[j], weights[j], np.full(len(j), lead)))
+            readout.append(Sparse(np.full(len(j), row), columns[j], weights[j]))
+            leads.append(np.full(len(j), lead))
         first += len(piece.a)
+    return SampledModel(states, _joined(update), _joined(readout), _indices(leads))
 
-    def joined(entries: list[tuple[Any, ...]], index: int, kind: type) -> Any:
-        return np.concatenate([[], *(entry[index] for entry in entries)]).astype(kind)
 
-    def sparse(entries: list[tuple[Any, ...]]) -> Sparse:
-        return Sparse(joined(entries, 0, np.int64), joined(entries, 1, np.int64), joined(entries, 2, float))
+def _joined(entries: list[Sparse]) -> Sparse:
+    return Sparse(
+        _indices([entry.rows for entry in entries]),
+        _indices([entry.columns for entry in entries]),
+        np.concatenate([[], *(entry.values for entry in entries)]).astype(float),
+    )
 
-    return SampledModel(states, sparse(update), sparse(readout), joined(readout, 3, np.int64))
+
+def _indices(runs: list[IntArray]) -> IntArray:
+    return np.concatenate([[], *runs]).astype(np.int64)
