@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,7 +24,7 @@ from mimo._base import (
 )
 from mimo._interaction._pairing import recommend_pairing
 from mimo._interaction._relative_gain import at_frequency, is_regular, paired, rga
-from mimo._model import as_model
+from mimo._model import ModelLike, as_model
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -51,7 +51,7 @@ class SingularValues(Printable):
         ]
 
 
-def singular_values(model: Any, omega: ArrayLike | None = None) -> SingularValues:
+def singular_values(model: ModelLike, omega: ArrayLike | None = None) -> SingularValues:
     """The largest to the smallest gain over all directions of the inputs, by default across the model's range."""
     response = as_model(model).frequency_response(omega)
     if not np.isfinite(response.values).all():
@@ -61,7 +61,7 @@ def singular_values(model: Any, omega: ArrayLike | None = None) -> SingularValue
     )
 
 
-def condition_number(model: Any, omega: float = 0.0, *, minimized: bool = True) -> float:
+def condition_number(model: ModelLike, omega: float = 0.0, *, minimized: bool = True) -> float:
     """The largest singular value over the smallest, by default in the units that make it least.
 
     Only the minimized number is free of units. Above about 10, the plant is hard to control in
@@ -113,7 +113,7 @@ class DisturbanceGain(Printable):
 
 
 def disturbance_gain(
-    model: Any, pairing: Mapping[str, str] | None = None, omega: ArrayLike | None = None
+    model: ModelLike, pairing: Mapping[str, str] | None = None, omega: ArrayLike | None = None
 ) -> DisturbanceGain:
     """The closed-loop disturbance gain, diag(G) G⁻¹ Gd: what each loop must reject once the others are closed.
 

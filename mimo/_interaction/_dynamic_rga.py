@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,7 +21,7 @@ from mimo._base import (
 )
 from mimo._dynamics import residence_times
 from mimo._interaction._relative_gain import at_frequency, pair_positions, relative_gains
-from mimo._model import TransferMatrix, as_model
+from mimo._model import ModelLike, TransferMatrix, as_model
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -58,7 +58,7 @@ class DynamicRGA(Printable):
         ]
 
 
-def dynamic_rga(model: Any, omega: ArrayLike | None = None) -> DynamicRGA:
+def dynamic_rga(model: ModelLike, omega: ArrayLike | None = None) -> DynamicRGA:
     """The relative gain array of G(jω), by default across the model's own range.
 
     Prefer a pairing whose relative gains are near 1 around the frequencies at which the loops will work.
@@ -73,13 +73,15 @@ def dynamic_rga(model: Any, omega: ArrayLike | None = None) -> DynamicRGA:
     return DynamicRGA(response.omega, frozen(values), response.inputs, response.outputs, response.time_unit)
 
 
-def rga_number(model: Any, pairing: Mapping[str, str] | None = None, omega: float = 0.0) -> float:
+def rga_number(model: ModelLike, pairing: Mapping[str, str] | None = None, omega: float = 0.0) -> float:
     """Σ |Λ − P|, where P is 1 on the paired elements (by default the diagonal). Zero means no two-way interaction."""
     model = as_model(model)
     return float(_distance(relative_gains(at_frequency(model, omega)), model, pairing))
 
 
-def _distance(gains: Any, names: DynamicRGA | TransferMatrix, pairing: Mapping[str, str] | None) -> Any:
+def _distance(
+    gains: ComplexArray, names: DynamicRGA | TransferMatrix, pairing: Mapping[str, str] | None
+) -> FloatArray:
     chosen = np.zeros(gains.shape[-2:])
     chosen[
         pair_positions(
@@ -89,7 +91,7 @@ def _distance(gains: Any, names: DynamicRGA | TransferMatrix, pairing: Mapping[s
     return np.abs(gains - chosen).sum(axis=(-2, -1))
 
 
-def rnga(model: Any) -> FloatArray:
+def rnga(model: ModelLike) -> FloatArray:
     """The relative normalized gain array: the RGA of each gain divided by its average residence time.
 
     That time is τ + θ for a lag with dead time, so a quick element counts for more than a slow one.

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import islice
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -32,7 +32,7 @@ from mimo._interaction._relative_gain import (
     paired,
     relative_gains,
 )
-from mimo._model import TransferMatrix, as_model
+from mimo._model import ModelLike, TransferMatrix, as_model
 
 _LISTED = 24
 _EXAMINED = 120
@@ -73,7 +73,7 @@ class PairingOption(Printable):
         return [f"Pairing with Niederlinski index {self.niederlinski:.5g}", table, self.reason]
 
 
-def pairings(model: Any) -> tuple[PairingOption, ...]:
+def pairings(model: ModelLike) -> tuple[PairingOption, ...]:
     """The best pairings, best first, each with its reason; at most 24. They are found by assignment.
 
     Pairings with positive relative gains and a positive Niederlinski index come first. They are ordered
@@ -94,7 +94,10 @@ def pairings(model: Any) -> tuple[PairingOption, ...]:
         raise MultiloopError(
             "No pairing gives every loop an input that affects its output. Choose other signals."
         )
-    best_steady = min(key[3] for key, option in ranked if not option.objections or ranked[0][1].objections)
+    best, preferred = ranked[0]
+    best_steady = min(
+        key.steady_cost for key, option in ranked if not option.objections or preferred.objections
+    )
     options: list[PairingOption] = []
     for key, option in ranked[:_LISTED]:
         if option.objections:
@@ -102,12 +105,18 @@ def pairings(model: Any) -> tuple[PairingOption, ...]:
                 option.objections
             )
         elif options:
-            reason = f"Passes, but by {screen.measure} it lies further from 1 ({key[1]:.3g} to {ranked[0][0][1]:.3g})."
+            reason = (
+                f"Passes, but by {screen.measure} it lies further from 1 ({key.cost:.3g} to {best.cost:.3g})."
+            )
         else:
             reason = (
                 f"Preferred: it passes the steady-state rules, and by {screen.measure} it lies closest to 1."
             )
-            reason += " The steady-state RGA alone would pick another." if key[3] > best_steady + 1e-6 else ""
+            reason += (
+                " The steady-state RGA alone would pick another."
+                if key.steady_cost > best_steady + 1e-6
+                else ""
+            )
         options.append(replace(option, reason=reason))
     return tuple(options)
 
@@ -122,6 +131,15 @@ def objections_to(model: TransferMatrix, pairing: Mapping[str, str]) -> tuple[st
 
 def _distance(gains: FloatArray) -> FloatArray:
     return np.abs(np.log(np.maximum(gains, 1e-12)))
+
+
+class _Rank(NamedTuple):
+    """Sorts the best pairing first."""
+
+    faults: tuple[bool, bool]
+    cost: float
+    assigned: list[int]
+    steady_cost: float
 
 
 class _Screen:
@@ -155,8 +173,8 @@ class _Screen:
             return gains, f"the RGA at {omega:.3g} {frequency_unit(self.model.time_unit)}"
         return self.steady, "the steady-state RGA"
 
-    def judged(self, assigned: list[int]) -> tuple[tuple[Any, ...], PairingOption]:
-        """A key that sorts the best first, and the option. `assigned` follows the shorter side of the plant."""
+    def judged(self, assigned: list[int]) -> tuple[_Rank, PairingOption]:
+        """The option with its rank. `assigned` follows the shorter side of the plant."""
         model, own = self.model, list(range(len(assigned)))
         rows, columns = (own, assigned) if self.wide else (sorted(assigned), np.argsort(assigned).tolist())
         gain = self.gain[np.ix_(rows, columns)]
@@ -181,10 +199,10 @@ class _Screen:
             pairing, frozen(steady), frozen(self.dynamic[rows, columns]), index, tuple(objections), ""
         )
         cost = round(float(self.cost[rows, columns].sum()), 7)
-        return ((wrong_sign, bool(objections)), cost, assigned, _distance(screened).sum()), option
+        return _Rank((wrong_sign, bool(objections)), cost, assigned, _distance(screened).sum()), option
 
 
-def recommend_pairing(model: Any) -> dict[str, str]:
+def recommend_pairing(model: ModelLike) -> dict[str, str]:
     """The first of `pairings`, as each output's input. It warns if the plant is not square."""
     model = as_model(model)
     best = dict(pairings(model)[0].pairing)

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mimo._base import (
     ComplexArray,
     FloatArray,
+    Inexact,
     MultiloopError,
     Problems,
     equilibrated,
@@ -19,7 +20,7 @@ from mimo._base import (
     table,
 )
 from mimo._dynamics import low_frequency
-from mimo._model import TransferMatrix, as_model
+from mimo._model import ModelLike, TransferMatrix, as_model
 
 # A gain matrix this close to singular is so but for rounding, which a change of basis magnifies.
 _SINGULAR = 1e-11
@@ -107,14 +108,14 @@ def steady_limit(measure: Callable[[FloatArray], FloatArray], model: TransferMat
     return np.where((power < 0) & (np.abs(found) > 1), np.copysign(np.inf, found), limit)
 
 
-def at_frequency(model: TransferMatrix, omega: float) -> Any:
+def at_frequency(model: TransferMatrix, omega: float) -> ComplexArray:
     gain = model(1j * omega) if positive("omega", omega, zero=True) else limiting_gain(model)
     if not np.isfinite(gain).all():
         raise MultiloopError(f"The plant has a pole at the frequency {omega:g}. Choose another.")
     return gain
 
 
-def relative_gains(gain: Any) -> Any:
+def relative_gains(gain: NDArray[Inexact]) -> NDArray[Inexact]:
     """G ∘ (G⁻¹)ᵀ of a real or complex matrix."""
     if not is_regular(gain):
         raise MultiloopError(
@@ -123,12 +124,15 @@ def relative_gains(gain: Any) -> Any:
         )
     if gain.shape[0] == gain.shape[1]:
         gain = equilibrated(gain)
-        return gain * np.linalg.inv(gain).T + 0.0
-    gain = gain / np.abs(gain).max(axis=int(gain.shape[0] < gain.shape[1]), keepdims=True)
-    return gain * np.linalg.pinv(gain).T + 0.0
+        inverse: ComplexArray = np.linalg.inv(gain)
+    else:
+        gain = gain / np.abs(gain).max(axis=int(gain.shape[0] < gain.shape[1]), keepdims=True)
+        inverse = np.linalg.pinv(gain)
+    # Adding zero turns −0 into 0.
+    return np.asarray(gain * inverse.T + 0.0)
 
 
-def rga(model: Any) -> FloatArray:
+def rga(model: ModelLike) -> FloatArray:
     """The relative gain array at steady state, K ∘ (K⁻¹)ᵀ, outputs by inputs.
 
     An entry is the loop's gain with the other loops open over its gain with them closed. Pair on
@@ -147,7 +151,7 @@ def niederlinski_index(gain: FloatArray) -> float:
     return float(np.linalg.det(gain / np.diag(gain)))
 
 
-def niederlinski(model: Any, pairing: Mapping[str, str] | None = None) -> float:
+def niederlinski(model: ModelLike, pairing: Mapping[str, str] | None = None) -> float:
     """The Niederlinski index, det K / Π Kᵢᵢ, of a pairing; by default the diagonal.
 
     On a stable plant, a negative index means that no tuning with integral action in every loop

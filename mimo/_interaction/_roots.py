@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from mimo._dynamics import (
     realized,
     split_delays,
 )
-from mimo._model import as_model
+from mimo._model import ModelLike, as_model
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -67,7 +67,7 @@ class PolesAndZeros(Printable):
         ]
 
 
-def poles_and_zeros(model: Any) -> PolesAndZeros:
+def poles_and_zeros(model: ModelLike) -> PolesAndZeros:
     """The poles and the transmission zeros, at which the matrix as a whole loses rank.
 
     The model must be rational, but for dead times that belong to its outputs and inputs.

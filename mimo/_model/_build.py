@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, TypeGuard
+from typing import TYPE_CHECKING, TypeGuard, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,22 +23,23 @@ from mimo._base import (
     signal_names,
 )
 from mimo._dynamics import Block, Dynamics, Measured, Part, Rational, Term, cleaned_quotients, split_delays
-from mimo._model._forms import ControlSystem, ModelLike
+from mimo._model._forms import ControlSystem, ModelLike, ModelOptions, Names, SignalOptions
 from mimo._model._matrix import TransferMatrix, common_time_unit
 from mimo._model._names import aligned
 from mimo._model._reader import read_transfer_function
 
-Names = Sequence[str] | None
+if TYPE_CHECKING:
+    from control import InputOutputSystem
 
 
 def tfm(
-    elements: Any,
+    elements: ModelLike,
     *,
     inputs: Names = None,
     outputs: Names = None,
     time_unit: str = "",
     delays: ArrayLike | None = None,
-    disturbance: Any = None,
+    disturbance: ModelLike | None = None,
     disturbances: Names = None,
 ) -> TransferMatrix:
     """A transfer matrix with exact dead time.
@@ -64,9 +64,7 @@ def tfm(
     model = _whole(elements)
     check_size(*model.shape)
     if delays is not None:
-        added = _times("delays", delays, model.shape)
-        parts = tuple(replace(p, delay=p.delay + added[p.where]) for p in model._dynamics.parts)
-        delayed = Dynamics(model.shape, parts)
+        delayed = model._dynamics.advanced(-_times("delays", delays, model.shape))
         # Dead times that differ from element to element can part a pole that the elements shared.
         parted = model._modes is not None and len(model._lasting_poles) and split_delays(delayed) is None
         model = model._changed(delayed) if parted else replace(model, _dynamics=delayed)
@@ -89,7 +87,9 @@ def tfm(
     return replace(model, disturbance=upsets)
 
 
-def fopdt(gains: ArrayLike, lags: ArrayLike, delays: ArrayLike = 0.0, **options: Any) -> TransferMatrix:
+def fopdt(
+    gains: ArrayLike, lags: ArrayLike, delays: ArrayLike = 0.0, **options: Unpack[SignalOptions]
+) -> TransferMatrix:
     """A matrix of elements gain · exp(−delay · s)/(lag · s + 1), from tables of outputs by inputs.
 
     One number in place of a table holds for all elements. `options` are those of `tfm`.
@@ -110,7 +110,7 @@ def fopdt(gains: ArrayLike, lags: ArrayLike, delays: ArrayLike = 0.0, **options:
 
 
 def state_space(
-    a: ArrayLike, b: ArrayLike, c: ArrayLike, d: ArrayLike = 0.0, **options: Any
+    a: ArrayLike, b: ArrayLike, c: ArrayLike, d: ArrayLike = 0.0, **options: Unpack[ModelOptions]
 ) -> TransferMatrix:
     """The model dx/dt = A x + B u, y = C x + D u, kept in that form. `options` are those of `tfm`.
 
@@ -129,7 +129,7 @@ def as_model(model: ModelLike) -> TransferMatrix:
     return model if isinstance(model, TransferMatrix) else tfm(model)
 
 
-def _from_arrays(*arrays: Any) -> TransferMatrix:
+def _from_arrays(*arrays: ArrayLike) -> TransferMatrix:
     a, b, c, d = (np.atleast_2d(real_array(name, x)) for name, x in zip("ABCD", arrays, strict=True))
     check_state_count(len(a))
     shape = (len(c), b.shape[1])
@@ -174,12 +174,11 @@ def _renamed(model: TransferMatrix, kind: str, inputs: Names, outputs: Names, un
     return replace(model, outputs=names[0], inputs=names[1], time_unit=unit)
 
 
-def _whole(elements: Any, prefix: str = "u") -> TransferMatrix:
+def _whole(elements: object, prefix: str = "u") -> TransferMatrix:
     if isinstance(elements, TransferMatrix):
         return elements
-    control = sys.modules.get("control")
-    if control is not None and isinstance(elements, control.InputOutputSystem):
-        system = _from_control(elements, control)
+    if is_control_system(elements):
+        system = _from_control(elements)
         return system if prefix == "u" else replace(system, inputs=_unnamed(system._dynamics, prefix).inputs)
     rows = elements.tolist() if isinstance(elements, np.ndarray) else elements
     rows = rows if isinstance(rows, (list, tuple)) else [[rows]]
@@ -204,10 +203,10 @@ def _whole(elements: Any, prefix: str = "u") -> TransferMatrix:
     return model
 
 
-def _element(element: Any, row: int, column: int, shape: tuple[int, int]) -> list[Part]:
+def _element(element: object, row: int, column: int, shape: tuple[int, int]) -> list[Part]:
     if isinstance(element, str):
         return [Term(row, column, g, delay) for delay, g in read_transfer_function(element).items()]
-    if not isinstance(element, TransferMatrix) and not hasattr(element, "ninputs"):
+    if not isinstance(element, TransferMatrix) and not is_control_system(element):
         gain = number("An element that is not text or a system", element)
         return [Term(row, column, Rational(gain), 0.0)] if gain else []
     model = _whole(element)
@@ -216,7 +215,9 @@ def _element(element: Any, row: int, column: int, shape: tuple[int, int]) -> lis
     return list(model._dynamics.placed(row, column, shape).parts)
 
 
-def _from_control(system: Any, control: Any) -> TransferMatrix:
+def _from_control(system: InputOutputSystem) -> TransferMatrix:
+    import control
+
     if system.isdtime(strict=True):
         raise MultiloopError("The system is in discrete time. Give the continuous-time model of the plant.")
     if isinstance(system, control.StateSpace):

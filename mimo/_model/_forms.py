@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Protocol, TypeAlias
+from typing import Protocol, TypeAlias, TypedDict
 
-from mimo._base import FloatArray, IntArray
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from mimo._base import FloatArray
 from mimo._model._matrix import TransferMatrix
 
 
@@ -20,4 +23,23 @@ class ControlSystem(Protocol):
 
 
 ElementLike: TypeAlias = str | float | TransferMatrix | ControlSystem
-ModelLike: TypeAlias = ElementLike | Sequence[Sequence[ElementLike]] | FloatArray | IntArray
+# A type checker takes a row that mixes text and numbers for a list of objects, so elements are checked when read.
+ElementRows: TypeAlias = Sequence[Sequence[object]] | FloatArray | NDArray[np.integer | np.str_ | np.object_]
+ModelLike: TypeAlias = ElementLike | ElementRows
+Names: TypeAlias = Sequence[str] | None
+
+
+class SignalOptions(TypedDict, total=False):
+    """The options of `tfm` that leave the elements as they are."""
+
+    inputs: Names
+    outputs: Names
+    time_unit: str
+    disturbance: ModelLike | None
+    disturbances: Names
+
+
+class ModelOptions(SignalOptions, total=False):
+    """All options of `tfm`."""
+
+    delays: ArrayLike | None

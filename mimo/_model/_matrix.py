@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Integral, Real
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -140,7 +140,7 @@ class TransferMatrix(Printable):
         else:
             disturbance = self.disturbance or other.disturbance
         disturbance = disturbance and replace(disturbance, outputs=self.outputs)
-        return self._joined(other, self._dynamics + other._dynamics, disturbance=disturbance)
+        return self._joined(other, self._dynamics + other._dynamics, self.inputs, disturbance)
 
     def __neg__(self) -> TransferMatrix:
         return self * -1
@@ -156,7 +156,7 @@ class TransferMatrix(Printable):
                 f"In G @ H the inputs of G ({self.shape[1]}) must match the outputs of H ({other.shape[0]})."
             )
         other = other.select(aligned(other.outputs, self.inputs))
-        return self._joined(other, self._dynamics @ other._dynamics, inputs=other.inputs)
+        return self._joined(other, self._dynamics @ other._dynamics, other.inputs, self.disturbance)
 
     def __mul__(self, other: float | TransferMatrix) -> TransferMatrix:
         if isinstance(other, Real):
@@ -182,11 +182,19 @@ class TransferMatrix(Printable):
             raise MultiloopError("This divides by zero. Check the divisor.")
         return self * (1 / float(divisor))
 
-    def _joined(self, other: TransferMatrix, dynamics: Dynamics, **changes: Any) -> TransferMatrix:
+    def _joined(
+        self,
+        other: TransferMatrix,
+        dynamics: Dynamics,
+        inputs: tuple[str, ...],
+        disturbance: TransferMatrix | None,
+    ) -> TransferMatrix:
         unit = common_time_unit(self, other)
         in_state_space = self._modes is not None or other._modes is not None
         modes = np.append(self._lasting_poles, other._lasting_poles) if in_state_space else None
-        return replace(self, _dynamics=dynamics, time_unit=unit, _modes=modes, **changes)
+        return replace(
+            self, _dynamics=dynamics, inputs=inputs, time_unit=unit, disturbance=disturbance, _modes=modes
+        )
 
     def to_frd(self, omega: ArrayLike | None = None) -> FrequencyResponseData:
         """The exact frequency response, as python-control's `FrequencyResponseData`."""

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from mimo._base import ComplexArray, FloatArray, Printable, balancing, frequency_unit, inverses
+from mimo._model import ModelLike
+from mimo._stability._feedback import ControllerLike
 from mimo._stability._nyquist import Nyquist, count_poles
 from mimo._stability._peak import highest_peak
 from mimo._stability._sampled_loop import loop_of
@@ -63,7 +65,9 @@ class DiskMargin(Printable):
         ]
 
 
-def disk_margin(plant: Any, controller: Any = None, *, sample_time: float | None = None) -> DiskMargin:
+def disk_margin(
+    plant: ModelLike, controller: ControllerLike = None, *, sample_time: float | None = None
+) -> DiskMargin:
     """The multiloop disk margin, α = 1 / max μ(S − I/2), with one complex block for each loop.
 
     The loop stays stable when each output is multiplied by its own (1 + δ/2)/(1 − δ/2) with |δ| < α.

@@ -5,12 +5,14 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import combinations
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from mimo._base import Printable, Table, counted
 from mimo._interaction import pair_positions
+from mimo._model import ModelLike
+from mimo._stability._feedback import ControllerLike
 from mimo._stability._nyquist import count_poles
 from mimo._stability._sampled_loop import loop_of
 from mimo._stability._wiring import strongest_pairs
@@ -78,8 +80,8 @@ def manual_sets(size: int) -> list[tuple[int, ...]]:
 
 
 def integrity(
-    plant: Any,
-    controller: Any = None,
+    plant: ModelLike,
+    controller: ControllerLike = None,
     *,
     pairing: Mapping[str, str] | None = None,
     sample_time: float | None = None,

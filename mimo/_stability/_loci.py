@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from mimo._base import ComplexArray, FloatArray, MultiloopError, Printable, choice, frequency_unit, frozen
-from mimo._model import as_model
+from mimo._model import ModelLike, as_model
+from mimo._stability._feedback import ControllerLike
 from mimo._stability._loop import Loop
 from mimo._stability._nyquist import Nyquist, count_poles
 from mimo._stability._sampled_loop import loop_of
@@ -53,7 +54,7 @@ def _drawn_frequencies(loop: Loop, stability: Nyquist) -> FloatArray:
     return omega[np.isfinite(loop(omega)).all(axis=(1, 2))]
 
 
-def characteristic_loci(plant: Any, controller: Any = None) -> CharacteristicLoci:
+def characteristic_loci(plant: ModelLike, controller: ControllerLike = None) -> CharacteristicLoci:
     """The eigenvalues of G(jω)C(jω), each followed from frequency to frequency. Arguments as for `nyquist`."""
     from scipy.optimize import linear_sum_assignment
 
@@ -130,7 +131,9 @@ class NyquistArray(Printable):
         ]
 
 
-def nyquist_array(plant: Any, controller: Any = None, *, bands: str = "scaled") -> NyquistArray:
+def nyquist_array(
+    plant: ModelLike, controller: ControllerLike = None, *, bands: str = "scaled"
+) -> NyquistArray:
     """The Nyquist array of G·C, or of the plant alone, with Gershgorin bands and a verdict on dominance.
 
     Dominance is not stability, and is not needed for it. `bands` are "row" or "column" sums of the

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from mimo._base import ComplexArray, FloatArray, Printable, frequency_unit, frozen
+from mimo._model import ModelLike
+from mimo._stability._feedback import ControllerLike
 from mimo._stability._nyquist import Nyquist, count_poles
 from mimo._stability._peak import highest_peak
 from mimo._stability._sampled_loop import loop_of
@@ -60,7 +62,9 @@ class LogModulus(Printable):
         return [f"{self.nyquist.verdict} The log modulus peaks at {self.peak:.3f} dB, at {where}."]
 
 
-def log_modulus(plant: Any, controller: Any = None, *, sample_time: float | None = None) -> LogModulus:
+def log_modulus(
+    plant: ModelLike, controller: ControllerLike = None, *, sample_time: float | None = None
+) -> LogModulus:
     """The closed-loop log modulus, 20 log10 |W/(1 + W)| with W = det(I + GC) − 1 (Luyben 1986).
 
     The lower the peak, the further the loops together are from instability; BLT asks for at most

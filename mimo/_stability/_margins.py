@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import astuple, dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from mimo._base import ComplexArray, FloatArray, Named, Printable, Table, frozen, in_unit, inverses
+from mimo._model import ModelLike
+from mimo._stability._feedback import ControllerLike
 from mimo._stability._loop import Loop
 from mimo._stability._nyquist import Nyquist, count_poles
 from mimo._stability._peak import highest_peak
@@ -101,7 +103,9 @@ class LoopMargins(Printable):
         ]
 
 
-def loop_margins(plant: Any, controller: Any = None, *, sample_time: float | None = None) -> LoopMargins:
+def loop_margins(
+    plant: ModelLike, controller: ControllerLike = None, *, sample_time: float | None = None
+) -> LoopMargins:
     """Gain, phase and delay margins and peak sensitivity, for each loop opened at its sensor.
 
     They hold for a change in one loop at a time; `disk_margin` covers changes in all at once. The

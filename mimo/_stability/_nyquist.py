@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from mimo._base import ComplexArray, FloatArray, Printable, counted, frequency_unit, frozen, with_unit
 from mimo._dynamics import growing
+from mimo._model import ModelLike
+from mimo._stability._feedback import ControllerLike
 from mimo._stability._loop import Loop, NotEstablished
 from mimo._stability._sampled_loop import loop_of
 from mimo._stability._stabilizing import stabilizing_factor
@@ -95,7 +97,9 @@ class Nyquist(Printable):
         return [self._finding]
 
 
-def nyquist(plant: Any, controller: Any = None, *, sample_time: float | None = None) -> Nyquist:
+def nyquist(
+    plant: ModelLike, controller: ControllerLike = None, *, sample_time: float | None = None
+) -> Nyquist:
     """Whether a plant is stable under negative feedback, with its dead time exact.
 
     The closed loop has Z = N + P unstable poles, where det(I + GC) circles the origin N times

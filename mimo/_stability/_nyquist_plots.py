@@ -3,11 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mimo._base import COLOURS, GREY, RED, colour, frequency_label, literal, new_figure, style
+from mimo._base import (
+    COLOURS,
+    GREY,
+    RED,
+    ComplexArray,
+    FloatArray,
+    colour,
+    frequency_label,
+    literal,
+    new_figure,
+    style,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -56,12 +67,12 @@ def draw_log_modulus(axes: Axes, curves: Mapping[str, LogModulus], limit: float 
     style(axes)
 
 
-def _compressed(radius: Any) -> Any:
+def _compressed(radius: FloatArray | float) -> FloatArray:
     """Unchanged up to 1, and approaching 3 at infinity."""
     return np.where(radius <= 1, radius, 3 - 2 / (1 + np.log(np.maximum(radius, 1)) / 2))
 
 
-def _squeezed(points: Any) -> Any:
+def _squeezed(points: ComplexArray) -> ComplexArray:
     return _compressed(np.abs(points)) * np.exp(1j * np.angle(points))
 
 

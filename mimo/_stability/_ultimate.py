@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from mimo._base import MultiloopError, Printable
 from mimo._dynamics import Dynamics, growing, lasting_poles, low_frequency, undamped
-from mimo._model import as_model
+from mimo._model import ModelLike, as_model
 
 
 @dataclass(frozen=True, repr=False)
@@ -28,7 +27,7 @@ class UltimatePoint(Printable):
         return [f"Ultimate gain {self.gain:.5g}, period {self.period:.5g}"]
 
 
-def ultimate_point(element: Any) -> UltimatePoint:
+def ultimate_point(element: ModelLike) -> UltimatePoint:
     """The first frequency at which the phase of one element, such as `G["T", "F"]`, falls through −180°.
 
     Ku = ±1/|G(jω)| there, with the sign of the element's gain, and Pu = 2π/ω. Each real unstable
