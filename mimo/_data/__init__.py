@@ -1,5 +1,6 @@
 """Reads plant-test data as people save them."""
 
-from mimo._data._record import Column, Record, read_record
+from mimo._data._forms import Column, Columns, DataLike, ReadingArguments, ReadingOptions
+from mimo._data._record import Record, read_record
 
-__all__ = ["Column", "Record", "read_record"]
+__all__ = ["Column", "Columns", "DataLike", "ReadingArguments", "ReadingOptions", "Record", "read_record"]

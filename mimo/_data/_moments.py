@@ -6,7 +6,6 @@ import datetime
 import re
 from collections.abc import Sequence
 from functools import cache
-from typing import Any
 
 import numpy as np
 
@@ -34,8 +33,8 @@ def seconds(cells: Sequence[str], dates: str | None) -> FloatArray:
         return clock
     readings = {}
     for order in [dates] if dates else ["day-first", "month-first", "year-first"]:
-        days: dict[str, Any] = {text: _day(text, order) for text in written}
-        if None not in days.values():
+        days = {text: day for text in written if (day := _day(text, order)) is not None}
+        if len(days) == len(written):
             readings[order] = (
                 np.array([days[part[0]] - _EPOCH if part[0] else np.nan for part in parts]) * _DAY
             )

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from mimo._base import (
     FloatArray,
+    IntervalLike,
     MultiloopError,
     Named,
     Problems,
@@ -23,12 +23,11 @@ from mimo._base import (
     signal_names,
 )
 from mimo._data._cells import decimal_mark, is_missing, is_value, numbers
+from mimo._data._forms import Column, Columns, DataLike
 from mimo._data._order import merged, newest_first
 from mimo._data._quality import bad_rows, quality_columns
 from mimo._data._table import DataTable, table_of
 from mimo._data._time import Clock
-
-Column = str | int
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -60,14 +59,14 @@ class Record:
 
 
 def read_record(
-    data: Any,
-    inputs: Column | Sequence[Column],
-    outputs: Column | Sequence[Column],
+    data: DataLike,
+    inputs: Columns,
+    outputs: Columns,
     *,
     time: Column | None = None,
     sample_time: float | None = None,
     time_unit: str | None = None,
-    window: Sequence[float | None] | None = None,
+    window: IntervalLike | None = None,
     dates: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
@@ -155,7 +154,7 @@ def read_record(
     return Record(frozen(times[kept]), unit, tables[0], tables[1], missing, tuple(dict.fromkeys(notes)))
 
 
-def _chosen(table: DataTable, *groups: Any) -> tuple[tuple[str, ...], list[int], int]:
+def _chosen(table: DataTable, *groups: Columns) -> tuple[tuple[str, ...], list[int], int]:
     inputs, outputs = ([group] if isinstance(group, (str, int)) else list(group) for group in groups)
     if not inputs or not outputs:
         raise MultiloopError("Name at least one input and one output column.")

@@ -9,10 +9,13 @@ import re
 import warnings
 from collections import Counter
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from mimo._base import MultiloopError, decode, option, read_bytes, unknown
 from mimo._data._cells import cleaned, is_missing, is_value
+
+if TYPE_CHECKING:
+    from openpyxl.worksheet._read_only import ReadOnlyWorksheet
 
 MEGABYTES = 500
 Rows = list[list[str]]
@@ -140,13 +143,13 @@ def _workbook_rows(data: bytes, sheet: str | None) -> Rows:
     return next(iter((tables or found).values()), [])
 
 
-def _sheet_rows(sheet: Any) -> Rows:
+def _sheet_rows(sheet: ReadOnlyWorksheet) -> Rows:
     sheet.reset_dimensions()
     return [[as_cell(value) for value in row] for row in sheet.iter_rows(values_only=True)]
 
 
-def as_cell(value: Any) -> str:
-    if hasattr(value, "total_seconds") and value == value:
+def as_cell(value: object) -> str:
+    if isinstance(value, datetime.timedelta):
         seconds = value.total_seconds()
         return f"{int(seconds // 3600)}:{int(seconds // 60 % 60):02}:{seconds % 60:012.9f}"
     if type(value) is datetime.datetime and value.tzinfo is None and value.time() == datetime.time():

@@ -4,17 +4,19 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import takewhile
 from numbers import Integral
 from pathlib import Path
-from typing import Any
+from typing import Protocol, runtime_checkable
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mimo._base import MultiloopError, quoted, unknown
 from mimo._data._cells import NUMBER, cleaned, is_missing, is_moment, is_value
+from mimo._data._forms import Column, DataLike
 from mimo._data._rows import Rows, as_cell, read_rows
 
 UNIT = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]$")
@@ -52,7 +54,7 @@ class DataTable:
                     return found
         return []
 
-    def find(self, wanted: Any) -> int:
+    def find(self, wanted: Column) -> int:
         found = self.matches(wanted) if isinstance(wanted, str) else []
         if len(found) > 1:
             raise MultiloopError(
@@ -79,11 +81,38 @@ def _folded(text: str) -> str:
     return " ".join(cleaned(text).casefold().split())
 
 
-def table_of(data: Any, sheet: str | None) -> DataTable:
+@runtime_checkable
+class _Array(Protocol):
+    """A column of NumPy or pandas."""
+
+    def __array__(self) -> NDArray[np.generic]: ...
+    def __len__(self) -> int: ...
+    def tolist(self) -> list[object]: ...
+
+
+class _Index(_Array, Protocol):
+    name: object
+    dtype: np.dtype[np.generic]
+
+
+@runtime_checkable
+class _Frame(Protocol):
+    """A DataFrame, known by its members since pandas need not be installed."""
+
+    columns: object
+    index: _Index
+
+    def items(self) -> Iterable[tuple[object, _Array]]: ...
+
+
+_Values = _Array | Sequence[float | str]
+
+
+def table_of(data: DataLike, sheet: str | None) -> DataTable:
     if isinstance(data, (str, os.PathLike)):
         return _from_rows(*read_rows(Path(data), sheet))
-    named: list[tuple[Any, Any]]
-    if hasattr(data, "columns") and hasattr(data, "index"):
+    named: list[tuple[object, _Values]]
+    if isinstance(data, _Frame):
         named = list(data.items())
         if data.index.name is not None or data.index.dtype.kind in "mMf":
             named.append((data.index.name or "time", data.index))
@@ -100,14 +129,14 @@ def table_of(data: Any, sheet: str | None) -> DataTable:
     labels = [
         [cleaned(str(part)) for part in (name if isinstance(name, tuple) else [name])] for name, _ in named
     ]
-    columns: list[Any] = [list(map(as_cell, _plain(values))) for _, values in named]
+    columns: list[Sequence[str]] = [list(map(as_cell, _plain(values))) for _, values in named]
     return DataTable(labels, columns, range(1, len(columns[0]) + 1))
 
 
-def _plain(values: Any) -> Any:
+def _plain(values: _Values) -> Iterable[object]:
     if isinstance(values, np.ndarray) and values.dtype.kind in "mM":
         values = values.astype(f"{values.dtype.kind}8[us]")
-    return values.tolist() if hasattr(values, "tolist") else values
+    return values.tolist() if isinstance(values, _Array) else values
 
 
 def _from_rows(rows: Rows, separator: str) -> DataTable:
@@ -163,7 +192,7 @@ def _from_rows(rows: Rows, separator: str) -> DataTable:
     labels = [
         [row[k].lstrip("#% ") or row[k] for row in header if k < len(row) and row[k]] for k in range(width)
     ]
-    columns: list[Any] = [[row[k] if k < len(row) else "" for _, row in body] for k in range(width)]
+    columns: list[Sequence[str]] = [[row[k] if k < len(row) else "" for _, row in body] for k in range(width)]
     # A historian may write each tag above its times, with its values in the next column.
     pairs = [
         k for k in range(width - 1) if labels[k] and not labels[k + 1] and any(map(is_moment, columns[k][:1]))

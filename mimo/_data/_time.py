@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -146,7 +146,7 @@ class Clock:
             return values, unit
         return values * (SECONDS[unit] / seconds_in(self.asked_unit, "The time unit")), self.asked_unit
 
-    def _refuse_minutes_or_seconds(self, cells: Any) -> None:
+    def _refuse_minutes_or_seconds(self, cells: Sequence[str]) -> None:
         if all(re.fullmatch(r"\d+:\d\d[.,]\d+", cell) for cell in cells[:5]):
             raise MultiloopError(
                 f"A time such as {cells[0]} has lost its hours. "

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -99,6 +98,15 @@ def _judged(fits: list[Solution]) -> Estimate:
     return replace(found, rivals=[each for each in fits if each is not best and found.rise_to(each.cost) < 4])
 
 
+def _with(model: OutputModel, addition: str) -> OutputModel:
+    return replace(
+        model,
+        drifts=model.drifts or addition == "drifts",
+        unsettled=model.unsettled or addition == "unsettled",
+        stepped=model.stepped or addition == "stepped",
+    )
+
+
 def estimate(model: OutputModel, at_rest: bool | None, drift: bool | None) -> Estimate:
     """What is left unknown of a start away from rest and of a drift is kept only if the data call for it."""
     model = replace(model, unsettled=at_rest is False, drifts=bool(drift) and not model.integrates)
@@ -112,8 +120,7 @@ def estimate(model: OutputModel, at_rest: bool | None, drift: bool | None) -> Es
     while additions:
         simpler, larger = found.solution, {}
         for name in additions:
-            change: dict[str, Any] = {name: True}
-            larger[name] = _judged(best_fits(replace(simpler.model, **change), [simpler.shape]))
+            larger[name] = _judged(best_fits(_with(simpler.model, name), [simpler.shape]))
         evidence = {name: larger[name].rise_to(simpler.cost) / needed for name, needed in additions.items()}
         called_for = [name for name in additions if evidence[name] >= 1]
         if not called_for:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 
@@ -22,7 +22,7 @@ from mimo._base import (
     unknown,
     whole,
 )
-from mimo._data import Column, Record, read_record
+from mimo._data import Column, Columns, DataLike, ReadingOptions, Record, read_record
 from mimo._dynamics import Dynamics, Rational, Term
 from mimo._fit._estimate import ZERO, Element, estimate
 from mimo._fit._output import OutputModel
@@ -33,9 +33,9 @@ from mimo._model import TransferMatrix
 
 
 def fit(
-    data: Any,
-    inputs: Column | Sequence[Column] = (),
-    outputs: Column | Sequence[Column] = (),
+    data: Record | DataLike,
+    inputs: Columns = (),
+    outputs: Columns = (),
     *,
     order: int = 1,
     integrating: Sequence[str] | bool = (),
@@ -44,7 +44,7 @@ def fit(
     drift: bool | None = None,
     signs: Mapping[tuple[str, str], int] | None = None,
     max_delay: float | None = None,
-    **reading: Any,
+    **reading: Unpack[ReadingOptions],
 ) -> Fit:
     """Fit a lag with dead time from each input to each output, by output error. Read the result's `warnings`.
 
@@ -114,7 +114,7 @@ def fit(
     )
 
 
-def _place(kind: str, name: Any, names: list[str]) -> int:
+def _place(kind: str, name: Column, names: list[str]) -> int:
     for spelling in (names, [each.casefold() for each in names]):
         if (typed := str(name).strip() if spelling is names else str(name).strip().casefold()) in spelling:
             return spelling.index(typed)
@@ -123,7 +123,9 @@ def _place(kind: str, name: Any, names: list[str]) -> int:
     raise MultiloopError(unknown(kind, name, names))
 
 
-def _known_signs(signs: Any, outputs: list[str], inputs: list[str]) -> FloatArray:
+def _known_signs(
+    signs: Mapping[tuple[str, str], int] | None, outputs: list[str], inputs: list[str]
+) -> FloatArray:
     known = np.full((len(outputs), len(inputs)), np.nan)
     for pair, sign in table("signs", signs).items():
         if not isinstance(pair, tuple) or len(pair) != 2 or sign not in (-1, 0, 1):

@@ -4,11 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from mimo._base import FloatArray
+from mimo._base import FloatArray, IntArray
 from mimo._fit._responses import HeldInput
 
 _COARSE = 1200
@@ -88,7 +87,7 @@ class OutputModel:
         if not len(shape):
             return latest[0]
         scales = np.tile([1.0] * self.lags + [0.02], len(self.inputs))
-        options: dict[str, Any] = {"ftol": tolerance, "xtol": tolerance, "gtol": None, "max_nfev": 60}
+        options = {"ftol": tolerance, "xtol": tolerance, "gtol": None, "max_nfev": 60}
         with np.errstate(all="ignore"):
             return at(
                 least_squares(
@@ -117,7 +116,7 @@ class Solution:
     shape: FloatArray
     basis: FloatArray
     weights: FloatArray
-    forced: Any
+    forced: IntArray
     residuals: FloatArray
 
     @property

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -33,7 +32,7 @@ class HeldInput:
         elapsed = np.where(places > 0, time - self.times[places], 0)
         if integrates:
             areas = np.concatenate([[0, 0], np.cumsum(self.gaps * self.levels[1:-1])])
-            ramp: Any = areas[places] + self.levels[places] * elapsed
+            ramp: FloatArray = areas[places] + self.levels[places] * elapsed
             return ramp - lags[0] * self._lagged(lags[0], places, elapsed) if len(lags) else ramp
         if len(lags) == 1:
             return self._lagged(lags[0], places, elapsed)

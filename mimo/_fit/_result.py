@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
 from mimo._base import FloatArray, MultiloopError, Named, Printable, Table, frozen, in_unit, option
-from mimo._data import Record, read_record
+from mimo._data import DataLike, ReadingArguments, Record, read_record
 from mimo._fit._estimate import Element
 from mimo._fit._output import signed_least_squares
 from mimo._fit._responses import HeldInput
@@ -100,12 +100,12 @@ class Fit(Comparison):
             return None
         return frozen(np.fmin(low, self.rga)), frozen(np.fmax(high, self.rga))
 
-    def check(self, data: Any, **reading: Any) -> Comparison:
+    def check(self, data: Record | DataLike, **reading: Unpack[ReadingArguments]) -> Comparison:
         """Run the model on a second record. Only offsets, drifts and the state at its start are fitted anew.
 
         `data` is a `Record`, or else anything that `read_record` takes, with its options as `reading`.
         """
-        options = {"inputs": self.model.inputs, "outputs": self.model.outputs, **reading}
+        options: ReadingArguments = {"inputs": self.model.inputs, "outputs": self.model.outputs, **reading}
         record = data if isinstance(data, Record) else read_record(data, **options)
         if (len(record.outputs), len(record.inputs)) != self.model.shape:
             raise MultiloopError("The second record must have the same inputs and outputs as the first.")
@@ -145,23 +145,16 @@ class Fit(Comparison):
 
     def to_dict(self) -> dict[str, Any]:
         """The numbers as plain data."""
-        found: dict[str, Any] = {
+        return {
+            "format": 1,
             "inputs": self.model.inputs,
             "outputs": self.model.outputs,
             "time_unit": self.model.time_unit,
             "fit": dict(self.fit),
-        }
-        elements = [[asdict(element) for element in row] for row in self.elements]
-        interval = self.rga_interval and [side.tolist() for side in self.rga_interval]
-        found |= {
-            "elements": elements,
+            "elements": [[asdict(element) for element in row] for row in self.elements],
             "integrating": self.integrating,
             "rga": self.rga.tolist(),
-            "rga_interval": interval,
-        }
-        return {
-            "format": 1,
-            **found,
+            "rga_interval": self.rga_interval and [side.tolist() for side in self.rga_interval],
             "rows": len(self.record.time),
             "missing": dict(self.record.missing),
             "warnings": self.warnings,
@@ -191,9 +184,8 @@ class Fit(Comparison):
                 ]
             )
             if with_rga and self.rga_interval:
-                rows[-1].append(
-                    f"{self.rga[i, j]:.3g} ({_span(self.rga_interval[0][i, j], self.rga_interval[1][i, j])})"
-                )
+                low, high = self.rga_interval
+                rows[-1].append(f"{self.rga[i, j]:.3g} ({_span(low[i, j], high[i, j])})")
         header = [
             "output",
             "from",
@@ -206,7 +198,7 @@ class Fit(Comparison):
         return [Table(header, rows), *super()._describe()]
 
 
-def _span(low: Any, high: Any) -> str:
+def _span(low: float, high: float) -> str:
     return f"{low:.4g} to {high:.4g}"
 
 
