@@ -1,6 +1,7 @@
 """What a plant is made of: its model, its instruments, and its operating points."""
 
 from plants._description._control import control_arguments, is_nonlinear_system
+from plants._description._description import Description
 from plants._description._instrumented import Instrumented
 from plants._description._instruments import (
     Instrument,
@@ -15,6 +16,7 @@ from plants._description._models import Model, PythonModel, SymbolicModel, symbo
 from plants._description._point import OperatingPoint
 
 __all__ = [
+    "Description",
     "Instrument",
     "Instrumented",
     "Instruments",

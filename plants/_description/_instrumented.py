@@ -2,15 +2,11 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from mimo._base import FloatArray, IntArray
+from plants._description._description import Description
 from plants._description._instruments import delays_and_lags
-
-if TYPE_CHECKING:
-    from plants._plant import Plant
 
 
 class Instrumented:
@@ -20,7 +16,7 @@ class Instrumented:
     are the rates of all states, then the true outputs, then the sensors' readings before their dead times.
     """
 
-    def __init__(self, plant: Plant) -> None:
+    def __init__(self, plant: Description) -> None:
         self.model, self.own = plant._model, len(plant.states)
         self.actuator_delays, actuator_lags = delays_and_lags(plant.actuators, plant.inputs)
         self.sensor_delays, sensor_lags = delays_and_lags(plant.sensors, plant.outputs)

@@ -2,20 +2,16 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
-
-import numpy as np
 
 from mimo import MultiloopError, TransferMatrix
 from mimo._base import (
     FloatArray,
     Named,
     Printable,
-    Problems,
     Table,
     check_size,
     check_state_count,
@@ -27,15 +23,13 @@ from mimo._base import (
 )
 from mimo._dynamics import Dynamics
 from plants._description import (
-    Instrument,
+    Description,
     Instruments,
     Limits,
-    Model,
     OperatingPoint,
     PythonModel,
     control_arguments,
     longest_delay,
-    read_tables,
     symbolic_model,
 )
 from plants._steady import (
@@ -54,7 +48,7 @@ Function = Callable[[FloatArray, FloatArray, dict[str, float]], Any]
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
-class Plant(Printable):
+class Plant(Description, Printable):
     """A nonlinear process, from its equations.
 
     Parameters
@@ -80,21 +74,6 @@ class Plant(Printable):
     time_unit
         A label for plots and reports.
     """
-
-    equations: str
-    states: tuple[str, ...]
-    inputs: tuple[str, ...]
-    outputs: tuple[str, ...]
-    parameters: Named[float]
-    guess: Named[float]
-    limits: Named[tuple[float, float]]
-    bounds: Named[tuple[float, float]]
-    sensors: Named[Instrument]
-    actuators: Named[Instrument]
-    time_unit: str
-    _model: Model
-    # Each (parameter, value) that it had before `replace` changed it.
-    _replaced: frozenset[tuple[str, float]] = frozenset()
 
     def __init__(
         self,
@@ -177,17 +156,6 @@ class Plant(Printable):
             inputs=inputs, outputs=outputs, parameters=dict.fromkeys(names), time_unit=str(time_unit)
         )
 
-    def _equip(self, **given: Any) -> None:
-        valid = {
-            "parameters": ("parameter", tuple(self.parameters)),
-            "guess": ("signal", tuple(dict.fromkeys(self.states + self.inputs + self.outputs))),
-            "limits": ("input", self.inputs),
-            "bounds": ("state", self.states),
-            "sensors": ("output", self.outputs),
-            "actuators": ("input", self.inputs),
-        }
-        self.__dict__.update(read_tables(given, valid))
-
     def replace(
         self,
         *,
@@ -199,20 +167,14 @@ class Plant(Printable):
         actuators: Instruments = None,
     ) -> Plant:
         """A copy with the given entries changed and all others kept. Nothing is compiled again."""
-        changes = {"parameters": parameters, "guess": guess, "limits": limits, "bounds": bounds}
-        plant, problems, merged = copy.copy(self), Problems(), {}
-        for key, entries in {**changes, "sensors": sensors, "actuators": actuators}.items():
-            with problems.collect():
-                merged[key] = {**getattr(self, key), **table(key, entries)}
-        with problems.collect():
-            plant._equip(**merged)
-        problems.raise_if_any()
-        plant.__dict__["_replaced"] = self._replaced | (self.parameters.items() - plant.parameters.items())
-        return plant
-
-    def _with(self, parameters: Mapping[str, float]) -> Plant:
-        same = all(self.parameters[name] == value for name, value in parameters.items())
-        return self if same else self.replace(parameters=parameters)
+        return self._changed(
+            parameters=parameters,
+            guess=guess,
+            limits=limits,
+            bounds=bounds,
+            sensors=sensors,
+            actuators=actuators,
+        )
 
     def trim(
         self, fixed: Values = None, /, *, guess: Values | OperatingPoint = None, **values: float
@@ -267,10 +229,6 @@ class Plant(Printable):
     @property
     def _longest_delay(self) -> float:
         return longest_delay(self.sensors) + longest_delay(self.actuators)
-
-    def _vector(self, point: OperatingPoint) -> FloatArray:
-        values = [*(point.states[n] for n in self.states), *(point.inputs[n] for n in self.inputs)]
-        return np.array([*values, *(point.parameters.get(n, own) for n, own in self.parameters.items())])
 
     def _own(self, point: OperatingPoint, *, as_model: bool = False) -> OperatingPoint:
         """The point, trimmed again with the same fixed values if this plant does not rest there.

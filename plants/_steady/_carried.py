@@ -3,21 +3,17 @@
 from __future__ import annotations
 
 import warnings
-from typing import TYPE_CHECKING
 
 from mimo import MultiloopWarning
-from plants._description import OperatingPoint
-
-if TYPE_CHECKING:
-    from plants._plant import Plant
+from plants._description import Description, OperatingPoint
 
 
-def set_by(point: OperatingPoint, plant: Plant) -> dict[str, float]:
+def set_by(point: OperatingPoint, plant: Description) -> dict[str, float]:
     """The parameters that were named in the point's trim."""
     return {name: value for name, value in point.fixed.items() if name in plant.parameters}
 
 
-def carried(point: OperatingPoint, plant: Plant) -> dict[str, float]:
+def carried(point: OperatingPoint, plant: Description) -> dict[str, float]:
     """The parameters for which the point's values hold, and not the plant's.
 
     The later word wins. A parameter named in the trim is the point's, and so is one that the point's plant got

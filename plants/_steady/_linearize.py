@@ -4,20 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from mimo import MultiloopError, TransferMatrix
 from mimo._base import FloatArray, positions, signal_names
 from mimo._dynamics import Block, Dynamics
-from plants._description import Instrumented
-
-if TYPE_CHECKING:
-    from plants._plant import Plant
+from plants._description import Description, Instrumented
 
 
-def linear_model(plant: Plant, z: FloatArray, disturbances: Sequence[str]) -> TransferMatrix:
+def linear_model(plant: Description, z: FloatArray, disturbances: Sequence[str]) -> TransferMatrix:
     """From the actuators' commands, and the named parameters, to the sensors' readings."""
     inputs, outputs = len(plant.inputs), len(plant.outputs)
     upsets = signal_names("disturbance", disturbances)
@@ -33,13 +29,15 @@ def linear_model(plant: Plant, z: FloatArray, disturbances: Sequence[str]) -> Tr
     return replace(result, disturbance=model(slice(inputs, None), upsets)) if upsets else result
 
 
-def readings_block(plant: Plant, z: FloatArray) -> Block:
+def readings_block(plant: Description, z: FloatArray) -> Block:
     """From the commands to the readings, quickly: entries that are only rounding stay in."""
     whole, outputs = observed_block(plant, z, (), cleaned=False), len(plant.outputs)
     return Block(whole.a, whole.b, whole.c[-outputs:], whole.d[-outputs:], whole.delay[-outputs:])
 
 
-def observed_block(plant: Plant, z: FloatArray, parameters: Sequence[int], cleaned: bool = True) -> Block:
+def observed_block(
+    plant: Description, z: FloatArray, parameters: Sequence[int], cleaned: bool = True
+) -> Block:
     """From the commands and the chosen parameters to the true outputs, followed by the readings."""
     system, inputs = Instrumented(plant), len(plant.inputs)
     size, point = system.size, (system.settled(z), z[system.own :])

@@ -12,12 +12,10 @@ from mimo import MultiloopError, TransferMatrix, fopdt
 from mimo._base import FloatArray, Named, Printable, Table, frozen, number, positions, table
 from mimo._fit import FirstOrder, fit_first_order, fit_percent
 from mimo._model import settling_span, step_values
-from plants._description import Instrumented, OperatingPoint
+from plants._description import Description, Instrumented, OperatingPoint
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-    from plants._plant import Plant
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -79,7 +77,9 @@ class ReactionCurves(Printable):
         ]
 
 
-def reaction_curves(plant: Plant, point: OperatingPoint, steps: Mapping[str, float] | None) -> ReactionCurves:
+def reaction_curves(
+    plant: Description, point: OperatingPoint, steps: Mapping[str, float] | None
+) -> ReactionCurves:
     sizes = {name: number(f"The step in {name}", size) for name, size in table("steps", steps).items()}
     positions("input", sizes, plant.inputs)
     if not point.stable:
@@ -106,7 +106,7 @@ def linear_reaction_curves(model: TransferMatrix) -> ReactionCurves:
 
 
 def _fitted(
-    plant: Plant | TransferMatrix,
+    plant: Description | TransferMatrix,
     time: FloatArray,
     responses: FloatArray,
     known: FloatArray,
@@ -126,7 +126,7 @@ def _fitted(
 
 
 class _StepTest:
-    def __init__(self, plant: Plant, point: OperatingPoint) -> None:
+    def __init__(self, plant: Description, point: OperatingPoint) -> None:
         self.plant, self.system = plant, Instrumented(plant)
         z = plant._vector(point)
         self.rest, self.drive = self.system.settled(z), z[self.system.own :]

@@ -6,18 +6,15 @@ import math
 import warnings
 from collections.abc import Iterator, Mapping
 from itertools import chain
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from mimo import MultiloopError, MultiloopWarning
 from mimo._base import FloatArray, Named, Problems, counted, frozen, number, table, unknown
 from mimo._dynamics import eigenvalues
-from plants._description import OperatingPoint, lows_and_highs
+from plants._description import Description, OperatingPoint, lows_and_highs
 from plants._steady._newton import Balance
-
-if TYPE_CHECKING:
-    from plants._plant import Plant
 
 
 class TrimError(MultiloopError):
@@ -28,7 +25,7 @@ def listed(values: Mapping[str, float]) -> str:
     return ", ".join(f"{name} = {value:.6g}" for name, value in values.items())
 
 
-def named_values(plant: Plant, given: Any, what: str, *, parameters: bool = False) -> dict[str, float]:
+def named_values(plant: Description, given: Any, what: str, *, parameters: bool = False) -> dict[str, float]:
     names, problems, values = list(dict.fromkeys(plant.inputs + plant.outputs + plant.states)), Problems(), {}
     names += plant.parameters if parameters else ()
     for name, value in table(what, given).items():
@@ -45,7 +42,9 @@ def named_values(plant: Plant, given: Any, what: str, *, parameters: bool = Fals
 class SteadyStates:
     """The search for steady states with some signals fixed, and perhaps some parameters changed."""
 
-    def __init__(self, plant: Plant, fixed: Any, guess: Mapping[str, float] | OperatingPoint | None) -> None:
+    def __init__(
+        self, plant: Description, fixed: Any, guess: Mapping[str, float] | OperatingPoint | None
+    ) -> None:
         self.given = named_values(plant, fixed, "The fixed values", parameters=True)
         self.fixed = {name: value for name, value in self.given.items() if name not in plant.parameters}
         self.plant = plant = plant._with(
@@ -233,7 +232,9 @@ class SteadyStates:
         )
 
 
-def nearby_point(plant: Plant, point: OperatingPoint, parameters: Mapping[str, float]) -> OperatingPoint:
+def nearby_point(
+    plant: Description, point: OperatingPoint, parameters: Mapping[str, float]
+) -> OperatingPoint:
     """The steady state of a slightly different plant, by a short search that suits thousands of plants."""
     search = SteadyStates(plant, {**point.fixed, **parameters}, point)
     if not len(search.balance.free):
@@ -251,14 +252,14 @@ def nearby_point(plant: Plant, point: OperatingPoint, parameters: Mapping[str, f
     return search._point(z)
 
 
-def with_values(plant: Plant, z: FloatArray, values: Mapping[str, float]) -> FloatArray:
+def with_values(plant: Description, z: FloatArray, values: Mapping[str, float]) -> FloatArray:
     z = z.copy()
     for index, name in enumerate(plant.states + plant.inputs):
         z[index] = values.get(name, z[index])
     return z
 
 
-def balance_of(plant: Plant, fixed: Mapping[str, float], *, at_rest: bool) -> Balance:
+def balance_of(plant: Description, fixed: Mapping[str, float], *, at_rest: bool) -> Balance:
     """The equations that fix these signals: with all rates zero, or else by moving the states alone."""
     count = len(plant.states)
     outputs = [name for name in fixed if name not in plant.states + plant.inputs]
@@ -273,7 +274,7 @@ def balance_of(plant: Plant, fixed: Mapping[str, float], *, at_rest: bool) -> Ba
 
 
 def nearest_match(
-    plant: Plant, z: FloatArray, values: Mapping[str, float], fallback: FloatArray | None = None
+    plant: Description, z: FloatArray, values: Mapping[str, float], fallback: FloatArray | None = None
 ) -> FloatArray:
     """z with its states moved as little as need be for some states and outputs to take these values."""
     balance, start = balance_of(plant, values, at_rest=False), with_values(plant, z, values)
