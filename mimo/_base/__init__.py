@@ -65,6 +65,7 @@ from mimo._base._types import (
     Inexact,
     IntArray,
     IntervalLike,
+    MatrixLike,
     Named,
     frozen,
 )
@@ -84,6 +85,7 @@ __all__ = [
     "Inexact",
     "IntArray",
     "IntervalLike",
+    "MatrixLike",
     "MultiloopError",
     "MultiloopWarning",
     "Named",

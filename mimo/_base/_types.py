@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, NoReturn, TypeVar, overload
+from typing import Any, NoReturn, TypeAlias, TypeVar, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -15,6 +15,8 @@ ComplexArray = NDArray[np.inexact[Any]]
 IntArray = NDArray[np.int64]
 BoolArray = NDArray[np.bool_]
 
+# `ArrayLike` alone makes a type checker refuse [[1, 2], [0.5, 3]], whose rows it gives different types.
+MatrixLike: TypeAlias = Sequence[Sequence[float]] | ArrayLike
 # [low, high]; None leaves that side open.
 IntervalLike = Sequence[float | None] | FloatArray | IntArray
 

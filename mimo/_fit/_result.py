@@ -185,7 +185,7 @@ class Fit(Comparison):
             )
             if with_rga and self.rga_interval:
                 low, high = self.rga_interval
-                rows[-1].append(f"{self.rga[i, j]:.3g} ({_span(low[i, j], high[i, j])})")
+                rows[-1].append(f"{self.rga[i, j]:.3g} ({_span(float(low[i, j]), float(high[i, j]))})")
         header = [
             "output",
             "from",

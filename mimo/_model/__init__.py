@@ -2,7 +2,7 @@
 
 from mimo._model._build import as_model, fopdt, is_control_system, state_space, tfm
 from mimo._model._export import control_names
-from mimo._model._forms import ModelLike
+from mimo._model._forms import ModelLike, SignalOptions
 from mimo._model._matrix import TransferMatrix, common_time_unit
 from mimo._model._names import aligned, misspelling_of, unnamed
 from mimo._model._responses import FrequencyResponse, StepResponse, settling_span, step_values
@@ -10,6 +10,7 @@ from mimo._model._responses import FrequencyResponse, StepResponse, settling_spa
 __all__ = [
     "FrequencyResponse",
     "ModelLike",
+    "SignalOptions",
     "StepResponse",
     "TransferMatrix",
     "aligned",

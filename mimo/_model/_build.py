@@ -7,11 +7,11 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, TypeGuard, Unpack
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from mimo._base import (
     ExpressionError,
     FloatArray,
+    MatrixLike,
     MultiloopError,
     Problems,
     check_size,
@@ -38,7 +38,7 @@ def tfm(
     inputs: Names = None,
     outputs: Names = None,
     time_unit: str = "",
-    delays: ArrayLike | None = None,
+    delays: MatrixLike | None = None,
     disturbance: ModelLike | None = None,
     disturbances: Names = None,
 ) -> TransferMatrix:
@@ -88,7 +88,7 @@ def tfm(
 
 
 def fopdt(
-    gains: ArrayLike, lags: ArrayLike, delays: ArrayLike = 0.0, **options: Unpack[SignalOptions]
+    gains: MatrixLike, lags: MatrixLike, delays: MatrixLike = 0.0, **options: Unpack[SignalOptions]
 ) -> TransferMatrix:
     """A matrix of elements gain · exp(−delay · s)/(lag · s + 1), from tables of outputs by inputs.
 
@@ -110,7 +110,7 @@ def fopdt(
 
 
 def state_space(
-    a: ArrayLike, b: ArrayLike, c: ArrayLike, d: ArrayLike = 0.0, **options: Unpack[ModelOptions]
+    a: MatrixLike, b: MatrixLike, c: MatrixLike, d: MatrixLike = 0.0, **options: Unpack[ModelOptions]
 ) -> TransferMatrix:
     """The model dx/dt = A x + B u, y = C x + D u, kept in that form. `options` are those of `tfm`.
 
@@ -129,7 +129,7 @@ def as_model(model: ModelLike) -> TransferMatrix:
     return model if isinstance(model, TransferMatrix) else tfm(model)
 
 
-def _from_arrays(*arrays: ArrayLike) -> TransferMatrix:
+def _from_arrays(*arrays: MatrixLike) -> TransferMatrix:
     a, b, c, d = (np.atleast_2d(real_array(name, x)) for name, x in zip("ABCD", arrays, strict=True))
     check_state_count(len(a))
     shape = (len(c), b.shape[1])
@@ -143,7 +143,7 @@ def _from_arrays(*arrays: ArrayLike) -> TransferMatrix:
     return replace(_unnamed(Dynamics(shape, (block,))), _modes=block.poles)
 
 
-def _times(what: str, values: ArrayLike, shape: tuple[int, int]) -> FloatArray:
+def _times(what: str, values: MatrixLike, shape: tuple[int, int]) -> FloatArray:
     times = real_array(what, values)
     if times.size != 1 and np.atleast_2d(times).shape != shape:
         raise MultiloopError(f"{what} must be one number or a table of shape {shape}, not {times.shape}.")

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from typing import Protocol, TypeAlias, TypedDict
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
-from mimo._base import FloatArray
+from mimo._base import FloatArray, MatrixLike
 from mimo._model._matrix import TransferMatrix
 
 
@@ -42,4 +42,4 @@ class SignalOptions(TypedDict, total=False):
 class ModelOptions(SignalOptions, total=False):
     """All options of `tfm`."""
 
-    delays: ArrayLike | None
+    delays: MatrixLike | None
