@@ -2,11 +2,18 @@
 
 from plants._description._control import control_arguments, is_nonlinear_system
 from plants._description._description import Description
+from plants._description._forms import (
+    Changes,
+    Instruments,
+    Limits,
+    PlantFunction,
+    SystemOptions,
+    Tables,
+    Values,
+)
 from plants._description._instrumented import Instrumented
 from plants._description._instruments import (
     Instrument,
-    Instruments,
-    Limits,
     delays_and_lags,
     longest_delay,
     lows_and_highs,
@@ -16,6 +23,7 @@ from plants._description._models import Model, PythonModel, SymbolicModel, symbo
 from plants._description._point import OperatingPoint
 
 __all__ = [
+    "Changes",
     "Description",
     "Instrument",
     "Instrumented",
@@ -23,8 +31,12 @@ __all__ = [
     "Limits",
     "Model",
     "OperatingPoint",
+    "PlantFunction",
     "PythonModel",
     "SymbolicModel",
+    "SystemOptions",
+    "Tables",
+    "Values",
     "control_arguments",
     "delays_and_lags",
     "is_nonlinear_system",

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -31,11 +30,9 @@ class Instrument:
 
 
 _IDEAL = Instrument()
-Instruments = Mapping[str, Instrument | Mapping[str, float]] | None
-Limits = Mapping[str, Sequence[float | None]] | None
 
 
-def _instrument(_: str, value: Any) -> Instrument:
+def _instrument(_: str, value: object) -> Instrument:
     if isinstance(value, Instrument):
         return value
     if not isinstance(value, Mapping):
@@ -48,7 +45,7 @@ def _instrument(_: str, value: Any) -> Instrument:
     return instrument
 
 
-_READERS: dict[str, Any] = {
+_READERS: dict[str, Callable[[str, object], object]] = {
     "limits": interval,
     "bounds": interval,
     "sensors": _instrument,
@@ -59,8 +56,8 @@ _READERS: dict[str, Any] = {
 
 
 def read_tables(
-    given: Mapping[str, Any], valid: Mapping[str, tuple[str, Sequence[str]]]
-) -> dict[str, Named[Any]]:
+    given: Mapping[str, object], valid: Mapping[str, tuple[str, Sequence[str]]]
+) -> dict[str, Named[object]]:
     """Check each of a plant's tables against the kind and the names of the signals it is about."""
     problems, tables = Problems(), {}
     for key, (kind, names) in valid.items():

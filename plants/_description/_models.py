@@ -5,18 +5,19 @@ Both work on one vector, z = (states, inputs, parameters), and give (rates, outp
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from mimo import ExpressionError, MultiloopError
 from mimo._base import FloatArray, quoted
+from plants._description._forms import PlantFunction
 
 if TYPE_CHECKING:
-    from plants._equations import Equations
+    from plants._equations import Equations, Expr
 
 
 class SymbolicModel:
@@ -42,7 +43,7 @@ class SymbolicModel:
         ]
         self._partials = vector_function(variables, definitions, partials)
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return symbolic_model, self._source
 
     def jacobian(self, z: FloatArray) -> FloatArray:
@@ -76,7 +77,7 @@ class SymbolicModel:
         return "\n    ".join(["def entry(x, w, out, what):", *lines, "return 0\n"])
 
 
-def _term_size(expression: Any) -> Any:
+def _term_size(expression: Expr) -> Expr:
     """The size of the terms that are added up, which sets how close to zero their sum can come."""
     from plants._equations import absolute
 
@@ -97,8 +98,8 @@ def symbolic_model(text: str, *names: tuple[str, ...]) -> SymbolicModel:
 
 @dataclass(frozen=True)
 class PythonModel:
-    rates: Callable[..., Any]
-    readings: Callable[..., Any]
+    rates: PlantFunction
+    readings: PlantFunction
     states: tuple[str, ...]
     inputs: int
     outputs: int

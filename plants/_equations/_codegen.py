@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 from sympy.printing.str import StrPrinter
 
+from mimo._base import FloatArray
 from plants._equations._symbolic import Expr
 
 Assignment = tuple[Expr, Expr]
+VectorFunction = Callable[[FloatArray], FloatArray]
 
 
 class _Printer(StrPrinter):
@@ -68,11 +69,11 @@ def assignments(
 
 def vector_function(
     variables: Sequence[Expr], definitions: Sequence[Assignment], results: Sequence[Expr]
-) -> Callable[[Any], Any]:
+) -> VectorFunction:
     """A Python function from the variables' values to the results, NaN where they are undefined."""
     loads = {symbol: f"z[{index}]" for index, symbol in enumerate(variables)}
     body = assignments(loads, definitions, {f"out[{i}]": result for i, result in enumerate(results)})
     source = "\n    ".join(["def function(z):", f"out = np.empty({len(results)})", *body, "return out"])
-    namespace: dict[str, Any] = {"np": np}
-    exec(source, namespace)
-    return np.errstate(all="ignore")(namespace["function"])
+    defined: dict[str, VectorFunction] = {}
+    exec(source, {"np": np}, defined)
+    return np.errstate(all="ignore")(defined["function"])

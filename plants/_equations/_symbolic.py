@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import TypeAlias
 
 import sympy
 
 from mimo import MultiloopError
 from mimo._base import Node, error_at, nearest, quoted
 
-Expr = Any
+Expr: TypeAlias = sympy.Expr
 _MAX_FACTORS = 40
 
 
@@ -21,7 +21,7 @@ class Piecewise(sympy.Function):
     numeric: Callable[..., float]
 
     @classmethod
-    def eval(cls, *arguments: Expr) -> Expr:
+    def eval(cls, *arguments: Expr) -> Expr | None:
         if all(argument.is_Number for argument in arguments):
             return sympy.Float(cls.numeric(*map(float, arguments)))
         return None

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Unpack
 
+from plants._description import Changes
 from plants._plant import Plant
 
 
-def cstr(**changes: Any) -> Plant:
+def cstr(**changes: Unpack[Changes]) -> Plant:
     """A jacketed stirred reactor with a first-order exothermic reaction (Anbu 2016), in minutes.
 
     The inputs are the feed `F` and the coolant `Fc` (l/min); the outputs are the temperature `T` (K)

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Unpack
 
+from plants._description import Changes
 from plants._plant import Plant
 
 
-def level_ph(**changes: Any) -> Plant:
+def level_ph(**changes: Unpack[Changes]) -> Plant:
     """A tank fed with strong acid and strong base (Rahmani et al. 2014), in seconds.
 
     The inputs are the flows `acid` and `base` (cm³/s); the outputs are `level` (cm) and `pH`. The

@@ -2,13 +2,19 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Required
 
 from mimo import TransferMatrix, tfm
+from mimo._model import SignalOptions
 
-_ANBU = {"inputs": ["F", "Fc"], "outputs": ["T", "CA"], "time_unit": "min"}
 
-MATRICES: dict[str, dict[str, Any]] = {
+class _Published(SignalOptions, total=False):
+    elements: Required[list[list[str]]]
+
+
+_ANBU: SignalOptions = {"inputs": ["F", "Fc"], "outputs": ["T", "CA"], "time_unit": "min"}
+
+MATRICES: dict[str, _Published] = {
     # Anbu 2016, equations 11 to 13. The first row of equation 11 is printed without its dead
     # times; 0.1 and 0.15 reproduce the paper's Table IV.
     "anbu_lower": {

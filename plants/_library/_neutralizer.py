@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Unpack
 
+from plants._description import Changes
 from plants._plant import Plant
 
 
-def neutralizer(**changes: Any) -> Plant:
+def neutralizer(**changes: Unpack[Changes]) -> Plant:
     """A stirred vessel in which strong acid neutralizes a stream of strong base (Singh et al. 2013), in seconds.
 
     The input is the flow `acid` (ml/s) and the output is `pH`. The base flow is the parameter `Fb`,

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Unpack
 
+from plants._description import Changes
 from plants._plant import Plant
 
 
-def quadruple_tank(*, minimum_phase: bool = True, **changes: Any) -> Plant:
+def quadruple_tank(*, minimum_phase: bool = True, **changes: Unpack[Changes]) -> Plant:
     """Four tanks fed by two pumps (Johansson 2000), in seconds.
 
     The inputs are the pump voltages `v1` and `v2`; the outputs `y1` and `y2` are the lower tanks'

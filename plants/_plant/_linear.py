@@ -4,11 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
-from mimo import MultiloopError, TransferMatrix, fopdt, tfm
+from mimo import ModelLike, MultiloopError, TransferMatrix, fopdt, tfm
 from mimo._base import Named, Printable, Problems, Table, frozen, table
 from mimo._dynamics import Dynamics, constant
 from plants._description import (
@@ -44,7 +43,7 @@ class LinearPlant(Printable):
 
     def __init__(
         self,
-        matrix: Any,
+        matrix: ModelLike,
         *,
         limits: Limits = None,
         sensors: Instruments = None,
@@ -54,13 +53,13 @@ class LinearPlant(Printable):
         inputs, outputs = ("input", matrix.inputs), ("output", matrix.outputs)
         given = {"limits": limits, "sensors": sensors, "actuators": actuators}
         tables = read_tables(given, {"limits": inputs, "sensors": outputs, "actuators": inputs})
+        self.__dict__.update(matrix=matrix, **tables)
         Problems(
             f"limits.{name}: {low:g} to {high:g} leaves out zero. The signals of a matrix are deviations "
             "from its steady state, so give the limits as deviations too."
-            for name, (low, high) in tables["limits"].items()
+            for name, (low, high) in self.limits.items()
             if not low <= 0 <= high
         ).raise_if_any()
-        self.__dict__.update(matrix=matrix, **tables)
 
     @property
     def inputs(self) -> tuple[str, ...]:
@@ -86,9 +85,11 @@ class LinearPlant(Printable):
         self, *, limits: Limits = None, sensors: Instruments = None, actuators: Instruments = None
     ) -> LinearPlant:
         """A copy with the given entries changed and all others kept."""
-        changes: dict[str, Any] = {"limits": limits, "sensors": sensors, "actuators": actuators}
         return LinearPlant(
-            self.matrix, **{k: {**getattr(self, k), **table(k, v)} for k, v in changes.items()}
+            self.matrix,
+            limits={**self.limits, **table("limits", limits)},
+            sensors={**self.sensors, **table("sensors", sensors)},
+            actuators={**self.actuators, **table("actuators", actuators)},
         )
 
     def trim(self) -> OperatingPoint:

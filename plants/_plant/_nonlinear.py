@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Any
+from typing import TYPE_CHECKING, Unpack
 
 from mimo import MultiloopError, TransferMatrix
 from mimo._base import (
@@ -27,7 +27,11 @@ from plants._description import (
     Instruments,
     Limits,
     OperatingPoint,
+    PlantFunction,
     PythonModel,
+    SystemOptions,
+    Tables,
+    Values,
     control_arguments,
     longest_delay,
     symbolic_model,
@@ -43,8 +47,8 @@ from plants._steady import (
     set_by,
 )
 
-Values = Mapping[str, float] | None
-Function = Callable[[FloatArray, FloatArray, dict[str, float]], Any]
+if TYPE_CHECKING:
+    from control import NonlinearIOSystem
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
@@ -106,15 +110,15 @@ class Plant(Description, Printable):
     @classmethod
     def from_functions(
         cls,
-        rates: Function,
-        readings: Function | None = None,
+        rates: PlantFunction,
+        readings: PlantFunction | None = None,
         *,
         states: Sequence[str],
         inputs: Sequence[str],
         outputs: Sequence[str],
         parameters: Values = None,
         time_unit: str = "",
-        **tables: Any,
+        **tables: Unpack[Tables],
     ) -> Plant:
         """A plant in plain Python. It runs slower than one from equations, and its Jacobian is numerical.
 
@@ -136,7 +140,7 @@ class Plant(Description, Printable):
         return plant.replace(**tables)
 
     @classmethod
-    def from_control(cls, system: Any, **options: Any) -> Plant:
+    def from_control(cls, system: NonlinearIOSystem, **options: Unpack[SystemOptions]) -> Plant:
         """A plant from a continuous python-control `nlsys`, with its signal names and its numeric parameters.
 
         The system must not depend on time. `options` are the time unit and the tables of `from_functions`.
@@ -196,7 +200,7 @@ class Plant(Description, Printable):
         return (isinstance(guess, OperatingPoint) and search.followed()) or search.chosen()
 
     def steady_states(
-        self, fixed: Values = None, /, *, guess: Values = None, **values: float
+        self, fixed: Values = None, /, *, guess: Values | OperatingPoint = None, **values: float
     ) -> list[OperatingPoint]:
         """All steady states found with these values fixed, by rising first output; each knows its stability.
 

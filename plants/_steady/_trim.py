@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 from itertools import chain
-from typing import Any
 
 import numpy as np
 
@@ -25,7 +24,9 @@ def listed(values: Mapping[str, float]) -> str:
     return ", ".join(f"{name} = {value:.6g}" for name, value in values.items())
 
 
-def named_values(plant: Description, given: Any, what: str, *, parameters: bool = False) -> dict[str, float]:
+def named_values(
+    plant: Description, given: Mapping[str, object] | None, what: str, *, parameters: bool = False
+) -> dict[str, float]:
     names, problems, values = list(dict.fromkeys(plant.inputs + plant.outputs + plant.states)), Problems(), {}
     names += plant.parameters if parameters else ()
     for name, value in table(what, given).items():
@@ -43,7 +44,10 @@ class SteadyStates:
     """The search for steady states with some signals fixed, and perhaps some parameters changed."""
 
     def __init__(
-        self, plant: Description, fixed: Any, guess: Mapping[str, float] | OperatingPoint | None
+        self,
+        plant: Description,
+        fixed: Mapping[str, float],
+        guess: Mapping[str, float] | OperatingPoint | None,
     ) -> None:
         self.given = named_values(plant, fixed, "The fixed values", parameters=True)
         self.fixed = {name: value for name, value in self.given.items() if name not in plant.parameters}
@@ -81,7 +85,7 @@ class SteadyStates:
             start = nearest_match(self.plant, start, outputs, fallback=start)
         return with_values(self.plant, start, self.fixed)
 
-    def _outside(self, z: FloatArray, names: Any) -> str:
+    def _outside(self, z: FloatArray, names: Container[str]) -> str:
         """The values that break their limits, in words."""
         edges = np.abs(np.nan_to_num([self.low, self.high], posinf=0, neginf=0)).max(axis=0)
         return "; ".join(
