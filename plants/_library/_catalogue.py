@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
+from typing import Literal, overload
 
 from mimo import MultiloopError, TransferMatrix
 from mimo._base import unknown
@@ -13,6 +14,22 @@ from plants._library._matrices import MATRICES, published_matrix
 from plants._library._neutralizer import neutralizer
 from plants._library._quadruple_tank import quadruple_tank
 from plants._plant import Plant
+
+# The names again, for type checkers. A test keeps them in step with the catalogue.
+PlantName = Literal["cstr", "level_ph", "neutralizer", "quadruple_tank", "quadruple_tank_nonminimum_phase"]
+MatrixName = Literal[
+    "anbu_lower",
+    "anbu_middle",
+    "anbu_higher",
+    "wood_berry",
+    "vinante_luyben",
+    "wardle_wood",
+    "isp_reactor",
+    "ogunnaike_ray",
+    "hvac",
+    "shell_fractionator",
+    "lv_column",
+]
 
 _MAKERS: dict[str, Callable[[], Plant | TransferMatrix]] = {
     "cstr": cstr,
@@ -29,6 +46,12 @@ def library_names() -> tuple[str, ...]:
     return tuple(_MAKERS)
 
 
+@overload
+def library(name: PlantName) -> Plant: ...
+@overload
+def library(name: MatrixName) -> TransferMatrix: ...
+@overload
+def library(name: str) -> Plant | TransferMatrix: ...
 def library(name: str) -> Plant | TransferMatrix:
     """A plant of the library by name: a `Plant` for a nonlinear one, or else a `mimo.TransferMatrix`."""
     if name not in _MAKERS:
