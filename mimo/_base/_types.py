@@ -15,8 +15,8 @@ ComplexArray = NDArray[np.inexact[Any]]
 IntArray = NDArray[np.int64]
 BoolArray = NDArray[np.bool_]
 
-# `ArrayLike` alone makes a type checker refuse [[1, 2], [0.5, 3]], whose rows it gives different types.
-MatrixLike: TypeAlias = Sequence[Sequence[float]] | ArrayLike
+# mypy takes [[1, 2], [0.5, 3]] for a list of objects, so a list's entries are checked only when they are read.
+MatrixLike: TypeAlias = ArrayLike | Sequence[object]
 # [low, high]; None leaves that side open.
 IntervalLike = Sequence[float | None] | FloatArray | IntArray
 

@@ -23,8 +23,8 @@ class ControlSystem(Protocol):
 
 
 ElementLike: TypeAlias = str | float | TransferMatrix | ControlSystem
-# A type checker takes a row that mixes text and numbers for a list of objects, so elements are checked when read.
-ElementRows: TypeAlias = Sequence[Sequence[object]] | FloatArray | NDArray[np.integer | np.str_ | np.object_]
+# Rows of `ElementLike`. mypy takes rows that mix text and numbers for objects, so they are checked when read.
+ElementRows: TypeAlias = Sequence[object] | FloatArray | NDArray[np.integer | np.str_ | np.object_]
 ModelLike: TypeAlias = ElementLike | ElementRows
 Names: TypeAlias = Sequence[str] | None
 
