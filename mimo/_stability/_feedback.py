@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Never, Protocol, TypeAlias, cast, runtime_checkable
+from typing import Protocol, TypeAlias, cast
 
 from mimo._base import MultiloopError
 from mimo._dynamics import Held
@@ -37,14 +37,12 @@ class Feedback:
         return Held(self.matrix._dynamics, sample_time, prompt=True)
 
 
-@runtime_checkable
 class LinearLaw(Protocol):
     """A controller such as `design.PID`."""
 
     def transfer_matrix(self) -> TransferMatrix: ...
 
 
-@runtime_checkable
 class Tuned(Protocol):
     """The result of a tuning rule or of a search."""
 
@@ -52,40 +50,18 @@ class Tuned(Protocol):
     def controller(self) -> object: ...
 
 
-@runtime_checkable
-class _Paired(Protocol):
-    """A controller that gives each output an input of its own."""
-
-    @property
-    def pairing(self) -> Mapping[str, str] | None: ...
-
-
-@runtime_checkable
-class _Sampled(Protocol):
-    """A controller that knows its difference equations."""
-
-    def _held(self, sample_time: float) -> Held: ...
-
-
-@runtime_checkable
-class _Simulated(Protocol):
-    """Any controller that `design` can run."""
-
-    def law(self, setup: Never) -> object: ...
-
-
 ControllerLike: TypeAlias = LinearLaw | Tuned | ModelLike | Feedback | None
 
 
 def as_feedback(controller: ControllerLike) -> Feedback | None:
-    """None stands for unit feedback. Controllers come from `design` or from users, so protocols tell the kind."""
+    """None stands for unit feedback. Controllers come from `design` or from users, so their members tell the kind."""
     if controller is None or isinstance(controller, Feedback):
         return controller
-    given = controller.controller if isinstance(controller, Tuned) else controller
-    if isinstance(given, LinearLaw):
-        pairing = given.pairing if isinstance(given, _Paired) else None
-        differences = given._held if isinstance(given, _Sampled) else None
-        return Feedback(given.transfer_matrix(), by_name=True, pairing=pairing, differences=differences)
-    if isinstance(given, _Simulated):
+    # isinstance with a protocol is far slower, and from Python 3.12 misses what a wrapper delegates.
+    given = getattr(controller, "controller", controller)
+    if transfer_matrix := getattr(given, "transfer_matrix", None):
+        pairing, differences = getattr(given, "pairing", None), getattr(given, "_held", None)
+        return Feedback(transfer_matrix(), by_name=True, pairing=pairing, differences=differences)
+    if getattr(given, "law", None):
         raise MultiloopError(f"{type(given).__name__} is not a linear controller. Judge it by simulation.")
     return Feedback(as_model(cast(ModelLike, given)))
