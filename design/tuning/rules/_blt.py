@@ -1,31 +1,43 @@
-"""Luyben's biggest-log-modulus tuning."""
+"""Luyben's (1986) biggest-log-modulus tuning.
+
+1. Tune each loop alone, by Ziegler–Nichols.
+2. Detune all loops by one factor F: Kc = Kc_ZN/F and Ti = Ti_ZN·F.
+3. With W = det(I + GC) − 1, find the peak over frequency of the log modulus, 20 log10 |W/(1 + W)|.
+4. Raise F until that peak is down to 2N dB, for N loops.
+
+`_blt_screen` only saves work in step 4. Every answer is confirmed here, by the exact peak and the Nyquist test.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from functools import cache
-from typing import Any
 
 import numpy as np
 
 import mimo
-from design.controllers import PID, Decoupler, PerLoop
+from design.controllers import PID, Decoupler, ModelLike, PerLoop
 from design.tuning.rules import _simc, _ziegler_nichols
+from design.tuning.rules._blt_screen import Screen
 from design.tuning.rules._result import Tuning
 from design.tuning.rules._task import Task
 from mimo import LogModulus, MultiloopError, TransferMatrix
-from mimo._base import FloatArray, choice, positive
-from mimo._dynamics import frequency_grid, lasting_poles
+from mimo._base import choice, positive
+from mimo._dynamics import lasting_poles
 from mimo._interaction import objections_to, paired
-from mimo._stability import log_modulus_curve
 
+_DB_PER_LOOP = 2.0
 _LARGEST = 1e4
-_SLACK = 5e-7  # dB
+# The values of F that are tried, each 5% above the last.
 _FACTORS = np.geomspace(1, _LARGEST, 190)
+# In dB. An unstable loop's peak is infinite, and a root finder needs a number.
+_FAR_ABOVE = 100.0
+# In dB. The root is aimed this far below the limit, so that rounding leaves it on the right side.
+_JUST_BELOW = 1e-7
 
 
 def blt(
-    model: Any,
+    model: ModelLike,
     pairing: Mapping[str, str] | None = None,
     *,
     base: str = "ziegler-nichols",
@@ -53,7 +65,7 @@ def blt(
 
 
 def blt_of(task: Task, base: str, limit: float | None = None, tau_c: PerLoop | None = None) -> Tuning:
-    limit = 2.0 * len(task.pairing) if limit is None else positive("log_modulus", limit)
+    limit = _DB_PER_LOOP * len(task.pairing) if limit is None else positive("log_modulus", limit)
     if choice("base", base, ("ziegler-nichols", "simc")) == "simc":
         name, start = _simc.NAME, _simc.simc_settings(task, "pi", tau_c)
     elif tau_c is not None:
@@ -66,89 +78,36 @@ def blt_of(task: Task, base: str, limit: float | None = None, tau_c: PerLoop | N
 
 def _smallest_factor(task: Task, base: PID, limit: float) -> tuple[float, LogModulus]:
     """The peak is not monotonic in F and can be low while the loop is unstable, so F is scanned upwards."""
-    from scipy.optimize import brentq
 
     @cache
-    def closed(factor: float) -> LogModulus:
+    def closed_loop(factor: float) -> LogModulus:
         return mimo.log_modulus(task.model, base.detuned(factor))
 
     def excess(factor: float) -> float:
-        return min(closed(factor).peak - limit, 100.0)
+        return min(closed_loop(factor).peak - limit, _FAR_ABOVE)
 
-    grid = _Grid(task.apparent, base)
-    for failing, factor in grid.candidates(limit):
-        # The grid's root is aimed a little low, and then corrected once by the exact peak.
-        level = limit - _SLACK
-        for _ in range(2 if factor > 1 else 0):
-            if (guess := grid.root(failing, factor, level)) is None:
-                break
-            if -2 * _SLACK < excess(guess) <= 0:
-                return guess, closed(guess)
-            level -= excess(guess) + _SLACK
-        if excess(factor) <= 0:
-            if factor > 1 and excess(factor) < -1e-7:
-                root = brentq(lambda f: excess(f) + 1e-7, failing, factor, rtol=1e-9)
-                factor = root if excess(root) <= 0 else factor
-            return factor, closed(factor)
-    raise MultiloopError(_why_not(task.model, base, limit, {f: closed(float(f)) for f in _FACTORS[::7]}))
+    screen = Screen(task.apparent, base, limit)
+    for failing, factor in screen.candidates(_FACTORS):
+        found = screen.quick_crossing(excess, failing, factor) or _crossing(excess, failing, factor)
+        if found is not None:
+            return found, closed_loop(found)
+    # A few factors over the whole range are enough to word the refusal.
+    raise MultiloopError(_why_not(task.model, base, limit, {f: closed_loop(float(f)) for f in _FACTORS[::7]}))
 
 
-class _Grid:
-    """The log modulus on fixed frequencies: quick, never above the true peak, and blind to stability."""
+def _crossing(excess: Callable[[float], float], failing: float, factor: float) -> float | None:
+    """The F between the two at which the peak comes down to the limit; None if `factor` fails too."""
+    from scipy.optimize import brentq
 
-    def __init__(self, model: TransferMatrix, base: PID) -> None:
-        rates = np.append(model._dynamics.rates, 1 / base.ti)
-        self.model, self.base = model, base
-        self.omega = frequency_grid(
-            rates.min() / 100, 30 / base.ti.min(), model._dynamics.roots, per_decade=25
-        )
-        self.curves = self._curves_on(self.omega)
-
-    def _curves_on(self, omega: FloatArray) -> Callable[[Any], FloatArray]:
-        proportional = self.model(1j * omega) * self.base.kc
-        integral = proportional / np.outer(1j * omega, self.base.ti)[:, None, :]
-
-        def curves(factors: Any) -> FloatArray:
-            detuning = 1 / np.reshape(factors, (*np.shape(factors), 1, 1, 1))
-            return log_modulus_curve((proportional + integral * detuning) * detuning)
-
-        return curves
-
-    def candidates(self, limit: float) -> Iterator[tuple[float, float]]:
-        """Rising factors that the grid cannot rule out, each after one that is known to fail."""
-        from scipy.optimize import minimize_scalar
-
-        batch, peaks = max(1, 32 // len(self.base.kc) ** 2), list[float]()
-        for index, factor in enumerate(_FACTORS.tolist()):
-            if index == len(peaks):
-                peaks += np.fmax.reduce(self.curves(_FACTORS[index : index + batch]), axis=1).tolist()
-            if index > 1 and limit < peaks[index - 1] < min(peaks[index - 2], peaks[index], limit + 1):
-                before = float(_FACTORS[index - 2])
-                dip = minimize_scalar(
-                    lambda f: np.nanmax(self.curves(f)), bounds=(before, factor), method="bounded"
-                )
-                if dip.fun <= limit:
-                    yield before, float(dip.x)
-            if peaks[index] <= limit:
-                yield float(_FACTORS[max(index - 1, 0)]), factor
-
-    def root(self, failing: float, factor: float, level: float) -> float | None:
-        """Where the highest peak comes down to `level`, on a fine grid around that peak."""
-        from scipy.optimize import brentq
-
-        top = self.omega[np.nanargmax(self.curves(failing))]
-        curves = self._curves_on(top * np.geomspace(0.8, 1.2, 201))
-
-        def excess(trial: float) -> float:
-            values = curves(trial)
-            k = min(max(int(values.argmax()), 1), len(values) - 2)
-            before, at, after = values[k - 1 : k + 2].tolist()
-            return at - level + (after - before) ** 2 / (8 * max(2 * at - before - after, 1e-12))
-
-        try:
-            return brentq(excess, failing, factor * 1.02, rtol=1e-8)
-        except ValueError:
-            return None
+    if not excess(factor) <= 0:
+        return None
+    # F = 1 stands even with room to spare: BLT never tightens the loops.
+    if factor > 1 and excess(factor) < -_JUST_BELOW:
+        root = brentq(lambda trial: excess(trial) + _JUST_BELOW, failing, factor, rtol=1e-9)
+        # Where the loop turns stable the peak jumps, and the root may lie on the wrong side of that.
+        if excess(root) <= 0:
+            return root
+    return factor
 
 
 def _why_not(model: TransferMatrix, base: PID, limit: float, tried: dict[float, LogModulus]) -> str:
