@@ -12,6 +12,13 @@ from design.controllers.base import Controller, Law, Sample, Setup
 from mimo._base import FloatArray, Named, Printable, number, positions, table
 from plants._steady import listed
 
+# The settings: the output's position, and from DRIVEN on all inputs as they are driven, then all at rest.
+ROW, DRIVEN = range(2)
+# The memory.
+FIRST_ERROR, REACHED = range(2)
+# An error of this share of the set point is rounding, and starts no approach.
+_ROUNDING = 1e-9
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class FlatOut(Controller, Printable):
@@ -46,14 +53,13 @@ class FlatOut(Controller, Printable):
 
 @kernel
 def flat_out_step(sample: Sample, settings: FloatArray, memory: FloatArray, inputs: FloatArray) -> int:
-    """The memory is the first error, and whether the set point was reached."""
-    row = int(settings[0])
+    row = int(settings[ROW])
     error = sample.setpoints[row] - sample.measured[row]
-    if memory[0] == 0 and abs(error) > 1e-9 * abs(sample.setpoints[row]):
-        memory[0] = error
-    if memory[0] != 0 and error * memory[0] <= 0:
-        memory[1] = 1
-    first = 1 if memory[0] != 0 and memory[1] == 0 else 1 + len(inputs)
+    if memory[FIRST_ERROR] == 0 and abs(error) > _ROUNDING * abs(sample.setpoints[row]):
+        memory[FIRST_ERROR] = error
+    if memory[FIRST_ERROR] != 0 and error * memory[FIRST_ERROR] <= 0:
+        memory[REACHED] = 1
+    first = DRIVEN if memory[FIRST_ERROR] != 0 and memory[REACHED] == 0 else DRIVEN + len(inputs)
     for j in range(len(inputs)):
         inputs[j] = settings[first + j]
     return 0

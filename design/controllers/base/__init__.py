@@ -4,7 +4,7 @@ from design.controllers.base._as_run import Differences, as_run, difference_equa
 from design.controllers.base._controller import Controller, Designed, Law, Sample, Setup, bare
 from design.controllers.base._filter import pending, run_filter, sampled_filter
 from design.controllers.base._loops import PerLoop, per_loop, places
-from design.controllers.base._packing import packed, piece
+from design.controllers.base._packing import packed, piece, records
 from design.controllers.base._pivot import pivot
 from design.controllers.base._plants import ModelLike, PlantLike, as_plant, linear_model
 
@@ -29,6 +29,7 @@ __all__ = [
     "piece",
     "pivot",
     "places",
+    "records",
     "run_filter",
     "sampled_filter",
     "sampling_is_known",

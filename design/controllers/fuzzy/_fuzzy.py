@@ -13,7 +13,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from design._runtime import read_saved, strict, write_files
-from design.controllers.base import Controller, Law, Setup, per_loop, places
+from design.controllers.base import Controller, Law, Setup, per_loop, places, records
+from design.controllers.fuzzy import _rules as at
 from design.controllers.fuzzy._rules import (
     CORRECTIONS,
     KEPT,
@@ -185,22 +186,23 @@ class Fuzzy(Controller, Printable):
 
     def _law(self, sample_time: float, rows: Sequence[int], columns: Sequence[int], spans: FloatArray) -> Law:
         error, change, move = self._scales(sample_time, spans)
-        bins = (error / 3, change / 3) if self.bin_width is None else (self.bin_width, self.bin_width)
         count = len(rows)
-        heads: list[Any] = [
-            rows,
-            columns,
-            error,
-            change,
-            move,
-            np.full(count, self.inference == "min"),
-            self.learning_rate,
-            *bins,
-        ]
-        settings = np.column_stack([*heads, np.tile(self.corrections.ravel(), (count, 1))])
-        centre = 7 * 3 + 3
+        head = {
+            at.ROW: np.asarray(rows),
+            at.COLUMN: np.asarray(columns),
+            at.ERROR_SCALE: error,
+            at.CHANGE_SCALE: change,
+            at.MOVE_SCALE: move,
+            at.USE_MIN: np.full(count, self.inference == "min"),
+            at.LEARNING_RATE: self.learning_rate,
+            at.ERROR_BIN: error / 3 if self.bin_width is None else self.bin_width,
+            at.CHANGE_BIN: change / 3 if self.bin_width is None else self.bin_width,
+        }
+        kept = {at.LAST_ERROR: np.zeros(count), at.LAST_CELL: np.full(count, at.CENTRE)}
         return Law(
-            fuzzy_step, settings, np.column_stack([[[0, centre]] * count, self._tables.reshape(count, -1)])
+            fuzzy_step,
+            np.hstack([records(head), np.tile(self.corrections.ravel(), (count, 1))]),
+            np.hstack([records(kept), self._tables.reshape(count, -1)]),
         )
 
     def _learned(self, memory: FloatArray) -> Fuzzy:

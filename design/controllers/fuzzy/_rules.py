@@ -24,9 +24,15 @@ CORRECTIONS = (
     (0, 0, 0, 2, 2, 2, 3),
     (0, 0, 0, 3, 3, 3, 3),
 )
-# A loop's settings end with its corrections, and its memory with its rules.
+# Entries of a loop's settings, which end with its corrections, and of its memory, which ends with its rules.
 HEAD, KEPT = 9, 2
+ROW, COLUMN, ERROR_SCALE, CHANGE_SCALE, MOVE_SCALE, USE_MIN, LEARNING_RATE, ERROR_BIN, CHANGE_BIN = range(
+    HEAD
+)
+LAST_ERROR, LAST_CELL = range(KEPT)
 SETTINGS, MEMORY = HEAD + 49, KEPT + 49
+# The cell of no error and no change.
+CENTRE = 7 * 3 + 3
 
 
 def read_levels(levels: Any) -> FloatArray:
@@ -97,16 +103,15 @@ def bin_of(value: float) -> int:
 def fuzzy_step(sample: Sample, settings: FloatArray, memory: FloatArray, inputs: FloatArray) -> int:
     for k in range(len(settings) // SETTINGS):
         loop, kept = settings[SETTINGS * k : SETTINGS * (k + 1)], memory[MEMORY * k : MEMORY * (k + 1)]
-        row, column, error_scale, change_scale, move_scale, use_min, rate, error_bin, change_bin = loop[:HEAD]
-        error = sample.setpoints[int(row)] - sample.measured[int(row)]
-        change = error - kept[0]
-        if rate != 0:
+        row = int(loop[ROW])
+        error = sample.setpoints[row] - sample.measured[row]
+        change = error - kept[LAST_ERROR]
+        if loop[LEARNING_RATE] != 0:
             # What happens now is the doing of the rule that acted a sample ago.
-            cell = 7 * bin_of(error / error_bin) + bin_of(change / change_bin)
-            kept[KEPT + int(kept[1])] += rate * loop[HEAD + cell]
-            kept[1] = cell
-        kept[0] = error
-        inputs[int(column)] += move_scale * infer(
-            kept[KEPT:], error / error_scale, change / change_scale, use_min > 0
-        )
+            cell = 7 * bin_of(error / loop[ERROR_BIN]) + bin_of(change / loop[CHANGE_BIN])
+            kept[KEPT + int(kept[LAST_CELL])] += loop[LEARNING_RATE] * loop[HEAD + cell]
+            kept[LAST_CELL] = cell
+        kept[LAST_ERROR] = error
+        share = infer(kept[KEPT:], error / loop[ERROR_SCALE], change / loop[CHANGE_SCALE], loop[USE_MIN] > 0)
+        inputs[int(loop[COLUMN])] += loop[MOVE_SCALE] * share
     return 0

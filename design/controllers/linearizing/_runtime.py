@@ -144,7 +144,9 @@ def _outer_numbers(controller: Linearizing, setup: Setup, rows: list[int]) -> tu
     if kind == "pi":
         return np.column_stack([outer.kc, period / outer.ti]), np.zeros(len(rows))
     if kind == "weighted-pi":
-        return outer._sampled(period, rows, loops, start, start, -free, free), np.zeros(MEMORY * len(rows))
+        return outer._sampled(
+            period, rows=rows, columns=loops, bias=start, origin=start, low=-free, high=free
+        ), np.zeros(MEMORY * len(rows))
     if kind == "fuzzy":
         law = outer._law(period, rows, loops, free)
         return law.settings, law.memory

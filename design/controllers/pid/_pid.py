@@ -9,8 +9,10 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from design.controllers.base import Controller, Law, PerLoop, Setup, per_loop, places
+from design.controllers.base import Controller, Law, PerLoop, Setup, per_loop, places, records
+from design.controllers.pid import _steps as at
 from design.controllers.pid._decoupled_step import decoupled_law
 from design.controllers.pid._decoupler import Decoupler
 from design.controllers.pid._steps import MEMORY, pid_step
@@ -20,6 +22,7 @@ from mimo._dynamics import Dynamics, Held, Rational, Term, constant
 from mimo._interaction import check_pairing
 from plants._description import Limits, lows_and_highs, read_tables
 
+# The lag of the derivative's filter, as a share of Td. It caps the gain on noise at 11 Kc.
 DERIVATIVE_LAG = 0.1
 
 
@@ -109,6 +112,7 @@ class PID(Controller, Printable):
         terms = []
         for k, (kc, ti, td) in enumerate(zip(self.kc, self.ti, self.td, strict=True)):
             lag = DERIVATIVE_LAG * td + sample_time if td else 0.0
+            # Kc [1 + 1/(Ti·s) + Td·s/(lag·s + 1)], over the common denominator s (lag·s + 1).
             numerator = kc * np.array([td + lag, 1 + lag / ti, 1 / ti])
             terms += [Term(k, k, Rational.from_polynomials(numerator, [lag, 1, 0]), 0.0)] if kc else []
         return Dynamics((len(self.kc),) * 2, tuple(terms))
@@ -143,6 +147,7 @@ class PID(Controller, Printable):
         return self.decoupler.matrix.select(inputs, inputs)  # type: ignore[union-attr]
 
     def _placed(self, setup: Setup) -> FloatArray:
+        """The settings of `pid_step` on this plant, within the limits of both."""
         rows, columns = places(self.pairing, setup)
         low, high = lows_and_highs(self.limits, list(self.pairing.values()))
         bias = setup.inputs[columns]
@@ -152,13 +157,44 @@ class PID(Controller, Printable):
                     f"{name} starts at {value:g}, outside the controller's limits. Widen them."
                 )
         low, high = np.maximum(low, setup.low[columns]), np.minimum(high, setup.high[columns])
-        return self._sampled(setup.sample_time, rows, columns, bias, setup.measured[rows], low, high)
+        return self._sampled(
+            setup.sample_time,
+            rows=rows,
+            columns=columns,
+            bias=bias,
+            origin=setup.measured[rows],
+            low=low,
+            high=high,
+        )
 
-    def _sampled(self, sample_time: float, *placing: Any) -> FloatArray:
-        """`placing` is each loop's row, column, first input, first reading, and low and high limit."""
+    def _sampled(
+        self,
+        sample_time: float,
+        *,
+        rows: ArrayLike,
+        columns: ArrayLike,
+        bias: FloatArray,
+        origin: FloatArray,
+        low: FloatArray,
+        high: FloatArray,
+    ) -> FloatArray:
         lag = DERIVATIVE_LAG * self.td
-        terms = (self.kc, sample_time / self.ti, lag / (lag + sample_time), self.td / (lag + sample_time))
-        return np.column_stack([*placing, *terms, self.setpoint_weight, self.derivative_weight]).ravel()
+        return records(
+            {
+                at.ROW: rows,
+                at.COLUMN: columns,
+                at.BIAS: bias,
+                at.ORIGIN: origin,
+                at.LOW: low,
+                at.HIGH: high,
+                at.KC: self.kc,
+                at.RESET: sample_time / self.ti,
+                at.DECAY: lag / (lag + sample_time),
+                at.RATE: self.td / (lag + sample_time),
+                at.SETPOINT_WEIGHT: self.setpoint_weight,
+                at.DERIVATIVE_WEIGHT: self.derivative_weight,
+            }
+        ).ravel()
 
     def _describe(self) -> list[str | Table]:
         settings = zip(self.kc.tolist(), self.ti.tolist(), self.td.tolist(), strict=True)

@@ -8,15 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from design.controllers.base import Controller, Law, Setup, packed
+from design.controllers.base import Controller, Law, Setup
 from design.controllers.pid._pid import PID
-from design.controllers.pid._steps import (
+from design.controllers.pid._scheduled_step import (
     BY_PARAMETER,
     BY_READING,
     BY_SETPOINT,
-    MEMORY,
     blended,
-    scheduled_step,
+    scheduled_law,
 )
 from mimo import MultiloopError
 from mimo._base import Named, Printable, Problems, Table, choice, number, table
@@ -110,18 +109,16 @@ class Scheduled(Controller, Printable):
 
     def law(self, setup: Setup) -> Law:
         """The loops of `PID`, on settings that are blended anew each sample."""
-        tables, size = [pid._placed(setup) for pid in self.designs.values()], len(self.pairing)
+        designs = {value: pid._placed(setup) for value, pid in self.designs.items()}
         outputs, parameters = setup.plant.outputs, list(setup.plant.parameters)
         if choice("output or parameter", self.on, [*outputs, *parameters]) in outputs:
-            signal = [outputs.index(self.on), BY_SETPOINT if self.by == "setpoint" else BY_READING]
-        elif self.by == "setpoint":
+            kind = BY_SETPOINT if self.by == "setpoint" else BY_READING
+            return scheduled_law(kind, outputs.index(self.on), designs)
+        if self.by == "setpoint":
             raise MultiloopError(
                 f"{self.on} is a parameter, and has no set point to schedule by. Leave `by` out."
             )
-        else:
-            signal = [parameters.index(self.on), BY_PARAMETER]
-        memory = packed(dict(enumerate([np.zeros(MEMORY * size), tables[0], np.zeros(size)])))
-        return Law(scheduled_step, packed(dict(enumerate([signal, list(self.designs), tables]))), memory)
+        return scheduled_law(BY_PARAMETER, parameters.index(self.on), designs)
 
     def _settings(self) -> dict[str, Any]:
         designs = [

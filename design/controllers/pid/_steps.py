@@ -1,35 +1,29 @@
-"""One sample of PID control: plain, and with scheduled settings."""
+"""One sample of PID control, u = u₀ + P + I + D."""
 
 from __future__ import annotations
 
-import numpy as np
-
-from design._runtime import inlined, kernel
-from design.controllers.base import Sample, piece
+from design._runtime import inlined
+from design.controllers.base import Sample
 from mimo._base import FloatArray
 
 SETTINGS, MEMORY = 12, 3
-# Entries of a loop's settings.
-ROW, COLUMN, BIAS, ORIGIN, LOW, HIGH, KC, RESET, DECAY, RATE, WEIGHT, DERIVATIVE_WEIGHT = range(SETTINGS)
-# What a schedule follows.
-BY_READING, BY_SETPOINT, BY_PARAMETER = range(3)
-
-
-@inlined
-def pid_demand(sample: Sample, loop: FloatArray, memory: FloatArray) -> float:
-    """One loop's output before its limits. The memory is the integral, the derivative and its last input."""
-    row, _, bias, origin, _, _, kc, _, decay, rate, b, c = loop
-    r, y = sample.setpoints[int(row)] - origin, sample.measured[int(row)] - origin
-    memory[1] = decay * memory[1] + kc * rate * (c * r - y - memory[2])
-    memory[2] = c * r - y
-    return bias + kc * (b * r - y) + memory[0] + memory[1]
-
-
-@inlined
-def pid_integrate(sample: Sample, loop: FloatArray, memory: FloatArray, shortfall: float) -> None:
-    """`shortfall` is what was applied less what was demanded."""
-    row, kc, reset = int(loop[ROW]), loop[KC], loop[RESET]
-    memory[0] += reset * kc * (sample.setpoints[row] - sample.measured[row]) + min(reset, 1.0) * shortfall
+# Entries of a loop's settings, with h the sample time and Tf the derivative's lag.
+(
+    ROW,  # the position of its output in the plant
+    COLUMN,  # and of its input
+    BIAS,  # u₀, the input at the start
+    ORIGIN,  # the reading at the start, from which r and y count
+    LOW,  # the limits of the input
+    HIGH,
+    KC,
+    RESET,  # h/Ti
+    DECAY,  # Tf/(Tf + h)
+    RATE,  # Td/(Tf + h)
+    SETPOINT_WEIGHT,  # b
+    DERIVATIVE_WEIGHT,  # c
+) = range(SETTINGS)
+# Entries of a loop's memory: I, D, and the c·r − y of the last sample.
+INTEGRAL, DERIVATIVE, LAST_ERROR = range(MEMORY)
 
 
 @inlined
@@ -43,45 +37,23 @@ def pid_step(sample: Sample, settings: FloatArray, memory: FloatArray, inputs: F
     return 0
 
 
-@kernel
-def scheduled_step(sample: Sample, settings: FloatArray, memory: FloatArray, inputs: FloatArray) -> int:
-    """The settings are the signal, its values and the loops at each; the memory the loops', the blend and b·r − y."""
-    signal, values, tables = piece(settings, 0), piece(settings, 1), piece(settings, 2)
-    blend, errors = piece(memory, 1), piece(memory, 2)
-    if signal[1] == BY_PARAMETER:
-        value = sample.parameters[int(signal[0])]
-    else:
-        value = (
-            sample.setpoints[int(signal[0])] if signal[1] == BY_SETPOINT else sample.measured[int(signal[0])]
-        )
-    below = 0
-    while below < len(values) - 2 and value > values[below + 1]:
-        below += 1
-    share = min(max((value - values[below]) / (values[below + 1] - values[below]), 0.0), 1.0)
-    for k in range(len(errors)):
-        loop, before = blend[SETTINGS * k : SETTINGS * (k + 1)], blend[SETTINGS * k + KC]
-        for entry in range(SETTINGS):
-            first, second = (
-                tables[len(blend) * below + SETTINGS * k + entry],
-                tables[len(blend) * (below + 1) + SETTINGS * k + entry],
-            )
-            loop[entry] = blended(first, second, share)
-        # The integral takes up the change of gain, so that the output does not jump.
-        piece(memory, 0)[MEMORY * k] += (before - loop[KC]) * errors[k]
-        row = int(loop[ROW])
-        errors[k] = loop[WEIGHT] * (sample.setpoints[row] - loop[ORIGIN]) - (
-            sample.measured[row] - loop[ORIGIN]
-        )
-    return pid_step(sample, blend, piece(memory, 0), inputs)
+@inlined
+def pid_demand(sample: Sample, loop: FloatArray, memory: FloatArray) -> float:
+    """One loop's output before its limits."""
+    row, kc = int(loop[ROW]), loop[KC]
+    r, y = sample.setpoints[row] - loop[ORIGIN], sample.measured[row] - loop[ORIGIN]
+    proportional = kc * (loop[SETPOINT_WEIGHT] * r - y)
+    # A backward difference, since that is stable however short Td is.
+    error = loop[DERIVATIVE_WEIGHT] * r - y
+    derivative = loop[DECAY] * memory[DERIVATIVE] + kc * loop[RATE] * (error - memory[LAST_ERROR])
+    memory[DERIVATIVE], memory[LAST_ERROR] = derivative, error
+    return loop[BIAS] + proportional + memory[INTEGRAL] + derivative
 
 
-@kernel
-def blended(first: float, second: float, share: float) -> float:
-    """Geometric where it can be, since gains may differ by decades."""
-    if first == second:
-        return first
-    return (
-        first * np.exp(share * np.log(second / first))
-        if first * second > 0
-        else first + share * (second - first)
-    )
+@inlined
+def pid_integrate(sample: Sample, loop: FloatArray, memory: FloatArray, shortfall: float) -> None:
+    """`shortfall` is what was applied less what was demanded. Tracking it keeps the integral from winding up."""
+    row, reset = int(loop[ROW]), loop[RESET]
+    error = sample.setpoints[row] - sample.measured[row]
+    # With Ti below one sample, tracking at h/Ti would take back more than the whole shortfall.
+    memory[INTEGRAL] += reset * loop[KC] * error + min(reset, 1.0) * shortfall

@@ -1,0 +1,81 @@
+"""One sample of PID control with scheduled settings."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from design._runtime import kernel
+from design.controllers.base import Law, Sample, packed, piece, records
+from design.controllers.pid._steps import (
+    INTEGRAL,
+    KC,
+    MEMORY,
+    ORIGIN,
+    ROW,
+    SETPOINT_WEIGHT,
+    SETTINGS,
+    pid_step,
+)
+from mimo._base import FloatArray
+
+# Pieces of the settings: the signal that the schedule follows, its value at each design, and the loops of each.
+SIGNAL, VALUES, DESIGNS = range(3)
+# Pieces of the memory: the loops' own, their present settings, and each one's b·r − y.
+KEPT, BLEND, ERRORS = range(3)
+# Entries of SIGNAL, and its kinds.
+POSITION, KIND = range(2)
+BY_READING, BY_SETPOINT, BY_PARAMETER = range(3)
+
+
+def scheduled_law(kind: int, position: int, designs: Mapping[float, FloatArray]) -> Law:
+    """`designs` holds the settings of `pid_step` by the value of the signal, rising."""
+    loops = list(designs.values())
+    count = len(loops[0]) // SETTINGS
+    settings = packed(
+        {SIGNAL: records({POSITION: position, KIND: kind}), VALUES: list(designs), DESIGNS: loops}
+    )
+    memory = packed({KEPT: np.zeros(MEMORY * count), BLEND: loops[0], ERRORS: np.zeros(count)})
+    return Law(scheduled_step, settings, memory)
+
+
+@kernel
+def scheduled_step(sample: Sample, settings: FloatArray, memory: FloatArray, inputs: FloatArray) -> int:
+    signal, values, designs = piece(settings, SIGNAL), piece(settings, VALUES), piece(settings, DESIGNS)
+    kept, blend, errors = piece(memory, KEPT), piece(memory, BLEND), piece(memory, ERRORS)
+    position = int(signal[POSITION])
+    if signal[KIND] == BY_PARAMETER:
+        value = sample.parameters[position]
+    elif signal[KIND] == BY_SETPOINT:
+        value = sample.setpoints[position]
+    else:
+        value = sample.measured[position]
+    below = 0
+    while below < len(values) - 2 and value > values[below + 1]:
+        below += 1
+    share = min(max((value - values[below]) / (values[below + 1] - values[below]), 0.0), 1.0)
+    for k in range(len(errors)):
+        loop = blend[SETTINGS * k : SETTINGS * (k + 1)]
+        last_gain, lower = loop[KC], len(blend) * below + SETTINGS * k
+        upper = lower + len(blend)
+        for entry in range(SETTINGS):
+            loop[entry] = blended(designs[lower + entry], designs[upper + entry], share)
+        # The integral takes up the change of gain, so that the output does not jump.
+        kept[MEMORY * k + INTEGRAL] += (last_gain - loop[KC]) * errors[k]
+        row = int(loop[ROW])
+        r, y = sample.setpoints[row] - loop[ORIGIN], sample.measured[row] - loop[ORIGIN]
+        errors[k] = loop[SETPOINT_WEIGHT] * r - y
+    return pid_step(sample, blend, kept, inputs)
+
+
+@kernel
+def blended(first: float, second: float, share: float) -> float:
+    """Geometric where it can be, since gains may differ by decades."""
+    if first == second:
+        return first
+    return (
+        first * np.exp(share * np.log(second / first))
+        if first * second > 0
+        else first + share * (second - first)
+    )
