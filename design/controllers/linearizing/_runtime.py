@@ -11,7 +11,7 @@ from design._runtime import compiled
 from design.controllers.base import Law, Sample, Setup, packed, piece
 from design.controllers.linearizing import _layout as at
 from design.controllers.linearizing._step import FAULTS, control, linearizing_step, read_plant
-from design.controllers.mpc import PLANNER_FAULTS, planner_of
+from design.controllers.mpc import PLANNER_FAULTS
 from design.controllers.pid import MEMORY
 from mimo import MultiloopError
 from mimo._base import FloatArray, equilibrate, held_input, positions
@@ -154,7 +154,7 @@ def _outer_numbers(controller: Linearizing, setup: Setup, rows: list[int]) -> tu
 
 
 def _under_mpc(controller: Linearizing, setup: Setup, rows: list[int]) -> Any:
-    planner = planner_of(controller.outer_controller, setup.sample_time)  # type: ignore[arg-type]
+    planner = controller.outer_controller._planner(setup.sample_time)  # type: ignore[union-attr]
     target, origin, size = controller._target, setup.measured[rows], len(rows)
     handles = [tower[-1] for tower in controller.derivation._structure.calculus.towers]
     state: FloatArray = np.zeros(len(planner.predictor.a))

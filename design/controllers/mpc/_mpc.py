@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from design.controllers.base import Controller, Law, Sample, Setup, linear_model, per_loop
-from design.controllers.mpc._planner import PLANNER_FAULTS, planner_of
+from design.controllers.mpc._planner import PLANNER_FAULTS, Brief, Planner, planner_of
 from mimo import MultiloopError, MultiloopWarning, TransferMatrix
 from mimo._base import (
     FloatArray,
@@ -135,7 +135,7 @@ class MPC(Controller, Printable):
         rows = positions("output", self.model.outputs, setup.plant.outputs)
         columns = positions("input", self.model.inputs, setup.plant.inputs)
         planner, origin, bias = (
-            planner_of(self, setup.sample_time),
+            self._planner(setup.sample_time),
             setup.measured[rows],
             setup.inputs[columns],
         )
@@ -157,6 +157,26 @@ class MPC(Controller, Printable):
             return 0
 
         return Law(step, memory=np.zeros(len(planner.predictor.a)), faults=PLANNER_FAULTS)
+
+    def _planner(self, sample_time: float) -> Planner:
+        return planner_of(self._brief, sample_time)
+
+    @cached_property
+    def _brief(self) -> Brief:
+        """Kept, since planners are cached by its identity."""
+        output_scale, input_scale, penalty = self._scaling
+        return Brief(
+            dynamics=self.model._dynamics,
+            horizon=self._horizon,
+            horizon_is_fixed=self.horizon is not None,
+            interval=self._interval,
+            interval_is_fixed=self.interval is not None,
+            moves=self.moves,
+            disturbance=self._disturbance,
+            output_scale=output_scale,
+            input_scale=input_scale,
+            penalty=penalty,
+        )
 
     @property
     def _disturbance(self) -> str:

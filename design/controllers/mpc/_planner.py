@@ -2,29 +2,42 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from functools import lru_cache
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from design.controllers.mpc._prediction import state_space, with_input_loads, with_output_offsets
 from mimo import MultiloopError
 from mimo._base import FloatArray
-from mimo._dynamics import constant
-
-if TYPE_CHECKING:
-    from design.controllers.mpc._mpc import MPC
+from mimo._dynamics import Dynamics, constant
 
 PLANNER_FAULTS = ("the quadratic program has no solution",)
 _MAX_STEPS = 2000
 _FREE = 1e30
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Brief:
+    """An MPC with its defaults filled in. The planner may stretch a horizon or an interval that is not fixed."""
+
+    dynamics: Dynamics
+    horizon: float
+    horizon_is_fixed: bool
+    interval: float
+    interval_is_fixed: bool
+    moves: int
+    disturbance: str
+    output_scale: FloatArray
+    input_scale: FloatArray
+    penalty: FloatArray
+
+
 @lru_cache(maxsize=16)
-def planner_of(mpc: MPC, sample_time: float) -> Planner:
+def planner_of(brief: Brief, sample_time: float) -> Planner:
     """A horizon that was not asked for is doubled until the loop is stable."""
-    for doubling in range(1 if mpc.horizon else 6):
-        if (planner := Planner(mpc, sample_time, mpc._horizon * 2**doubling)).is_stable():
+    for doubling in range(1 if brief.horizon_is_fixed else 6):
+        if (planner := Planner(brief, sample_time, brief.horizon * 2**doubling)).is_stable():
             return planner
     raise MultiloopError(
         "This MPC is unstable even on its own model. Lengthen the horizon, allow more moves, "
@@ -35,30 +48,28 @@ def planner_of(mpc: MPC, sample_time: float) -> Planner:
 class Planner:
     """Works on deviations, scaled so that the weights are 1 on errors and the gains about 1."""
 
-    def __init__(self, mpc: MPC, sample_time: float, horizon: float) -> None:
-        wanted = mpc.interval or mpc._interval * horizon / mpc._horizon
+    def __init__(self, brief: Brief, sample_time: float, horizon: float) -> None:
+        wanted = brief.interval if brief.interval_is_fixed else brief.interval * horizon / brief.horizon
         self.every = max(1, round(wanted / sample_time))
         interval = self.every * sample_time
-        if mpc.interval and abs(interval / wanted - 1) > 1e-6:
+        if brief.interval_is_fixed and abs(interval / wanted - 1) > 1e-6:
             raise MultiloopError(
                 f"The interval, {wanted:g}, must be a whole number of samples of {sample_time:g}."
             )
         steps = max(1, int(np.ceil(horizon / interval - 1e-9)))
-        self.moves, inputs = min(mpc.moves, steps), len(mpc.model.inputs)
+        self.moves, inputs = min(brief.moves, steps), len(brief.input_scale)
         if steps > _MAX_STEPS or self.moves * inputs > 1000:
             raise MultiloopError(f"The horizon spans {steps} moves, too many to plan. Lengthen the interval.")
-        self.output_scale, self.input_scale, penalty = mpc._scaling
-        scaled = (
-            constant(np.diag(self.output_scale)) @ mpc.model._dynamics @ constant(np.diag(self.input_scale))
-        )
-        observed = with_input_loads if mpc._disturbance == "input" else with_output_offsets
+        self.output_scale, self.input_scale = brief.output_scale, brief.input_scale
+        scaled = constant(np.diag(self.output_scale)) @ brief.dynamics @ constant(np.diag(self.input_scale))
+        observed = with_input_loads if brief.disturbance == "input" else with_output_offsets
         self.predictor = observed(*state_space(scaled, interval))
         free, forced = self.predictor.responses(steps)
         columns = [
             np.concatenate([np.zeros_like(forced[:k]), forced[: steps - k]]) for k in range(self.moves)
         ]
         dynamic = np.hstack([column.reshape(-1, inputs) for column in columns])
-        self.hessian = dynamic.T @ dynamic + np.diag(np.tile(penalty, self.moves))
+        self.hessian = dynamic.T @ dynamic + np.diag(np.tile(brief.penalty, self.moves))
         # The gradient, from (state, last inputs, set points).
         wanted_outputs = np.tile(np.eye(len(self.output_scale)), (steps, 1))
         self.gradient = dynamic.T @ np.hstack([free, forced.reshape(-1, inputs), -wanted_outputs])
