@@ -1,7 +1,7 @@
 """What every controller is, and the pieces that step functions are built from."""
 
 from design.controllers.base._as_run import Differences, as_run, difference_equations, sampling_is_known
-from design.controllers.base._controller import Controller, Designed, Law, Sample, Setup, bare
+from design.controllers.base._controller import Controller, Designed, Law, Sample, Setup, StepFunction, bare
 from design.controllers.base._filter import pending, run_filter, sampled_filter
 from design.controllers.base._loops import PerLoop, per_loop, places
 from design.controllers.base._packing import packed, piece, records
@@ -18,6 +18,7 @@ __all__ = [
     "PlantLike",
     "Sample",
     "Setup",
+    "StepFunction",
     "as_plant",
     "as_run",
     "bare",

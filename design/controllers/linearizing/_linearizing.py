@@ -11,9 +11,12 @@ from typing import Any, Self
 import numpy as np
 
 from design.controllers.base import Controller, Law, PerLoop, Setup, per_loop
+from design.controllers.fuzzy import Fuzzy
 from design.controllers.linearizing._derivation import Derivation, derivation_of, drifts
 from design.controllers.linearizing._outer import DESCRIPTIONS, Inner, outer_controller, read_outer
 from design.controllers.linearizing._target import Target, target_of
+from design.controllers.mpc import MPC
+from design.controllers.pid import PID
 from mimo import MultiloopError, MultiloopWarning, TransferMatrix, state_space
 from mimo._base import Printable, Problems, Table, choice, equilibrate, positions, positive, signal_names
 from mimo._interaction import check_pairing, pair_positions
@@ -157,7 +160,7 @@ class Linearizing(Controller, Printable):
         return replace(model, outputs=outputs, inputs=tuple(f"v[{name}]" for name in outputs))
 
     @cached_property
-    def outer_controller(self) -> Controller | None:
+    def outer_controller(self) -> PID | Fuzzy | MPC | None:
         """The outer loop, with its settings filled in."""
         outputs = self.response.outputs
         sensed = LinearPlant(
@@ -179,9 +182,22 @@ class Linearizing(Controller, Printable):
 
     def law(self, setup: Setup) -> Law:
         """Compiled, unless the outer loop is MPC."""
-        from design.controllers.linearizing._runtime import linearizing_law
+        from design.controllers.linearizing._runtime import Blueprint, linearizing_law
 
-        return linearizing_law(self, setup)
+        blueprint = Blueprint(
+            model=self.model,
+            point=self.point,
+            derivation=self.derivation,
+            target=self._target,
+            time_constants=self.time_constants,
+            is_gmc=self.method == "gmc",
+            outer_type=self._outer_type,
+            outer=self.outer_controller,
+            observer_lag=self._observer_lag,
+            priority=self._priority,
+            measured=self.measured,
+        )
+        return linearizing_law(blueprint, setup)
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some arguments changed. One such as "outer.kc" changes a setting of the outer loop."""
@@ -195,7 +211,7 @@ class Linearizing(Controller, Printable):
 
     def offset_free(self, output: str) -> bool:
         """Whether the output has integral action, from an outer loop or from GMC."""
-        integrates = self.method == "gmc" or self.outer["type"] != "none"
+        integrates = self.method == "gmc" or self._outer_type != "none"
         return integrates and output in self.derivation.relative_degrees
 
     @property
@@ -231,13 +247,17 @@ class Linearizing(Controller, Printable):
         # What was derived holds generated functions, and is derived again where it is needed.
         return {key: value for key, value in self.__dict__.items() if key != "derivation"}
 
+    @property
+    def _outer_type(self) -> str:
+        return str(self.outer["type"])
+
     @cached_property
     def _target(self) -> Target:
         return target_of(self.derivation._structure, self.time_constants, self.damping)
 
     @property
     def _observer_lag(self) -> float:
-        if self.observer is not None or (self.outer["type"] == "none" and self.damping is None):
+        if self.observer is not None or (self._outer_type == "none" and self.damping is None):
             return self.observer or np.inf
         actuators = np.add(*delays_and_lags(self.model.actuators, self.model.inputs))
         return float(self.time_constants.min() / 20 + 4 * actuators.max())
@@ -260,7 +280,7 @@ class Linearizing(Controller, Printable):
 
     def _settings(self) -> dict[str, Any]:
         derivation = self.derivation
-        found = {"law": "gmc" if self.method == "gmc" else derivation.law, "outer": self.outer["type"]}
+        found = {"law": "gmc" if self.method == "gmc" else derivation.law, "outer": self._outer_type}
         found |= {
             "time_constants": dict(zip(derivation.relative_degrees, self.time_constants, strict=True)),
             "damping": self.damping,
@@ -297,7 +317,7 @@ class Linearizing(Controller, Printable):
         ]
         found += [
             Table(["output", "from", "designed response"], [row for row in rows if row[2] != "0"]),
-            DESCRIPTIONS[self.outer["type"]],
+            DESCRIPTIONS[self._outer_type],
         ]
         return [*found, *(self.outer_controller._describe()[1:] if self.outer_controller else [])]
 

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from design.controllers.base import Controller
 from design.controllers.fuzzy import Fuzzy
 from design.controllers.mpc import MPC
 from design.controllers.pid import PID
@@ -54,7 +53,7 @@ def read_outer(outer: Any) -> Named[Any]:
     return Named(given)
 
 
-def outer_controller(outer: Mapping[str, Any], inner: Inner) -> Controller | None:
+def outer_controller(outer: Mapping[str, Any], inner: Inner) -> PID | Fuzzy | MPC | None:
     kind, options = outer["type"], {key: value for key, value in outer.items() if key != "type"}
     pairing = dict(zip(inner.model.outputs, inner.model.inputs, strict=True))
     if kind == "none":

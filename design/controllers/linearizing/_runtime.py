@@ -1,24 +1,28 @@
-"""Makes a linearizing controller ready for one run."""
+"""Makes a linearizing controller ready for one run: fills in the arrays that `_layout` names."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from design._native import SIGNATURE
 from design._runtime import compiled
-from design.controllers.base import Law, Sample, Setup, packed, piece
+from design.controllers.base import Law, Sample, Setup, StepFunction, packed, piece, records
+from design.controllers.fuzzy import Fuzzy
 from design.controllers.linearizing import _layout as at
-from design.controllers.linearizing._step import FAULTS, control, linearizing_step, read_plant
-from design.controllers.mpc import PLANNER_FAULTS
-from design.controllers.pid import MEMORY
+from design.controllers.linearizing._derivation import Derivation
+from design.controllers.linearizing._reading import read_plant
+from design.controllers.linearizing._step import control, linearizing_step
+from design.controllers.linearizing._target import Target
+from design.controllers.mpc import MPC, PLANNER_FAULTS
+from design.controllers.pid import MEMORY, PID
 from mimo import MultiloopError
 from mimo._base import FloatArray, equilibrate, held_input, positions
+from plants import OperatingPoint, Plant
 from plants._description import delays_and_lags
-
-if TYPE_CHECKING:
-    from design.controllers.linearizing._linearizing import Linearizing
 
 _KINDS = {
     "none": at.NO_OUTER,
@@ -27,57 +31,60 @@ _KINDS = {
     "fuzzy": at.FUZZY,
     "mpc": at.EXTERNAL,
 }
+# The observer sees each correction only a sample later, so it takes up at most this share of an error at once.
+_MOST_OBSERVER_GAIN = 0.5
+# An input that enters nonlinearly may have no slope, or an endless one, exactly at its limit.
+# It is kept this share of its range inside.
+_INSET = 1e-9
+# In samples. The first bounds a queue's memory, and the second stands in for no lag at all.
+_LONGEST_DELAY, _SHORTEST_LAG = 2e7, 1e-3
 
 
-def linearizing_law(controller: Linearizing, setup: Setup) -> Law:
-    derivation, target, plant, period = (
-        controller.derivation,
-        controller._target,
-        setup.plant,
-        setup.sample_time,
-    )
-    structure, size, count = derivation._structure, len(target.firsts), len(target.a)
-    outputs, kind = list(derivation.relative_degrees), _KINDS[controller.outer["type"]]
-    rows = positions("output", outputs, plant.outputs)
-    columns = positions("input", derivation.integrators, plant.inputs)
-    z, sources = _variables(controller, setup)
-    corrects = kind == at.FOLLOWING_PI or (kind == at.NO_OUTER and controller.damping is not None)
-    first = len(z) - len(structure.calculus.mismatches)
-    observed = np.array([(state, first + state) for state in structure.calculus.state_rates])
-    if controller._observer_lag < np.inf:
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Blueprint:
+    """A `Linearizing` controller with all its defaults filled in."""
+
+    model: Plant
+    point: OperatingPoint
+    derivation: Derivation
+    target: Target
+    time_constants: FloatArray
+    is_gmc: bool
+    outer_type: str
+    outer: PID | Fuzzy | MPC | None
+    observer_lag: float
+    priority: tuple[str, ...]
+    measured: tuple[str, ...]
+
+
+def linearizing_law(blueprint: Blueprint, setup: Setup) -> Law:
+    derivation, target, period = blueprint.derivation, blueprint.target, setup.sample_time
+    structure, outputs = derivation._structure, list(derivation.relative_degrees)
+    rows = positions("output", outputs, setup.plant.outputs)
+    columns = positions("input", derivation.integrators, setup.plant.inputs)
+    states, parameters = _state_sources(blueprint, setup), _parameter_sources(blueprint, setup)
+    z, observed = _first_variables(blueprint, setup), np.array(list(structure.calculus.state_rates))
+    mismatches = len(z) - len(structure.calculus.mismatches) + observed
+    if blueprint.observer_lag < np.inf:
         # The plant starts at rest, so any rate that the model sees there is mismatch, and must not bump it.
-        z[observed[:, 1]] = -np.nan_to_num(derivation._function(z)[-len(observed) :])
-    gain = min(-np.expm1(-period / controller._observer_lag), 0.5)
-    outer, kept = _outer_numbers(controller, setup, rows)
-    sensors, queue = _sensors(controller, outputs, period)
-    towers = [(tower[0], tower[-1], len(tower) - 1) for tower in structure.calculus.towers]
-    sign = np.linalg.slogdet(derivation.characteristic_matrix).sign
-    # An input that enters nonlinearly may have no slope, or an endless one, exactly at its limit.
-    low, high = setup.low[columns], setup.high[columns]
-    inset = (
-        0.0
-        if structure.affine
-        else 1e-9 * np.where(np.isfinite(high - low), high - low, np.abs(setup.inputs[columns]))
-    )
+        z[mismatches] = -np.nan_to_num(derivation._function(z)[-len(observed) :])
+    outer, kept = _outer_numbers(blueprint, setup, rows)
+    sensors = _sensors(blueprint, outputs, period)
+    low, high = _limits(setup, columns, structure.affine)
     transition, drive = held_input(target.a, target.b, period)
-    settings = {
-        at.FLAGS: [
-            compiled(derivation._source, SIGNATURE).address,
-            period,
-            structure.affine,
-            sign,
-            kind,
-            corrects,
-            count,
-            gain,
-        ],
-        at.SOURCES: sources,
+    towers = structure.calculus.towers
+    settings: dict[int, ArrayLike] = {
+        at.SCALARS: _scalars(blueprint, period),
+        at.STATES: states,
+        at.PARAMETERS: parameters,
         at.ROWS: rows,
         at.COLUMNS: columns,
-        at.TOWERS: towers,
-        at.LOW: low + inset,
-        at.HIGH: high - inset,
-        at.PRIORITY: positions("output", controller._priority, outputs),
+        at.INPUTS: [tower[0] for tower in towers],
+        at.HANDLES: [tower[-1] for tower in towers],
+        at.DEPTHS: [len(tower) - 1 for tower in towers],
+        at.LOW: low,
+        at.HIGH: high,
+        at.PRIORITY: positions("output", blueprint.priority, outputs),
         at.UNITS: equilibrate(derivation.characteristic_matrix)[1],
         at.FIRSTS: target.firsts,
         at.FEEDBACK: target.feedback,
@@ -87,77 +94,129 @@ def linearizing_law(controller: Linearizing, setup: Setup) -> Law:
         at.TRANSITION: transition,
         at.DRIVE: drive,
         at.OBSERVED: observed,
+        at.MISMATCHES: mismatches,
         at.SENSORS: sensors,
         at.OUTER: outer,
     }
-    lengths = dict.fromkeys(
-        (at.INTEGRAL, at.DEMAND, at.MISS, at.U, at.LAST, at.BELOW, at.ABOVE, at.ASKED), size
-    )
-    lengths |= {
+    size = len(outputs)
+    lengths = {
         at.OUT: len(structure.results),
-        at.EARLIER: observed.size,
         at.INVERSE: size**2,
         at.WORK: size * (size + 2),
+        **dict.fromkeys((at.INTEGRAL, at.ASKED, at.CORRECTED, at.DEMAND, at.MISS), size),
+        **dict.fromkeys((at.U, at.BELOW, at.ABOVE, at.LAST_STEP), size),
+        **dict.fromkeys((at.LAST_STATES, at.LAST_RATES), len(observed)),
+        **dict.fromkeys((at.REFERENCE, at.NEXT_REFERENCE), len(target.a)),
+        at.SENSED: at.SENSED_ENTRIES * size,
+        at.QUEUE: int(sensors[:, at.QUEUE_LENGTH].sum()),
     }
-    lengths |= {at.REFERENCE: 2 * count, at.SENSED: 3 * size, at.QUEUE: queue}
-    memory: dict[int, Any] = {index: np.zeros(length) for index, length in lengths.items()}
+    memory: dict[int, ArrayLike] = {name: np.zeros(length) for name, length in lengths.items()}
     memory |= {at.Z: z, at.V: setup.measured[rows], at.KEPT: kept}
-    step = _under_mpc(controller, setup, rows) if kind == at.EXTERNAL else linearizing_step
-    return Law(step, packed(settings), packed(memory), FAULTS + PLANNER_FAULTS)
+    step: StepFunction = linearizing_step
+    if isinstance(blueprint.outer, MPC):
+        step = _under_mpc(blueprint.outer, blueprint, setup, rows)
+    return Law(step, packed(settings), packed(memory), at.FAULTS + PLANNER_FAULTS)
 
 
-def _variables(controller: Linearizing, setup: Setup) -> tuple[FloatArray, list[tuple[int, int]]]:
-    """The model's variables at the start, and where those that are measured come from."""
-    model, plant, start = controller.model, setup.plant, setup.point
-    needed = controller.derivation.measured_states
-    if missing := [name for name in needed if name not in start.states]:
+def _scalars(blueprint: Blueprint, period: float) -> FloatArray:
+    derivation, kind = blueprint.derivation, _KINDS[blueprint.outer_type]
+    return records(
+        {
+            at.ADDRESS: compiled(derivation._source, SIGNATURE).address,
+            at.SAMPLE_TIME: period,
+            at.AFFINE: derivation._structure.affine,
+            at.SIGN: np.linalg.slogdet(derivation.characteristic_matrix).sign,
+            at.OUTER_KIND: kind,
+            # These integrate the model's output. The other outer loops act on the readings themselves.
+            at.CORRECTS: kind == at.FOLLOWING_PI or (kind == at.NO_OUTER and blueprint.is_gmc),
+            at.LINKS: len(blueprint.target.a),
+            at.OBSERVER: min(-np.expm1(-period / blueprint.observer_lag), _MOST_OBSERVER_GAIN),
+        }
+    )
+
+
+def _state_sources(blueprint: Blueprint, setup: Setup) -> FloatArray:
+    needed, present = blueprint.derivation.measured_states, list(setup.point.states)
+    if missing := [name for name in needed if name not in present]:
         raise MultiloopError(
             f"The law needs the state {missing[0]}, which the plant lacks. Name their states alike."
         )
-    known = {**controller.point.states, **controller.point.inputs, **start.states, **start.inputs}
-    parameters = {**model.parameters, **{name: plant.parameters.get(name) for name in controller.measured}}
-    sources = [(model.states.index(name), list(start.states).index(name)) for name in needed]
+    places = positions("state", needed, blueprint.model.states)
+    return records({at.PLACE: places, at.POSITION: positions("state", needed, present)})
+
+
+def _parameter_sources(blueprint: Blueprint, setup: Setup) -> FloatArray:
+    model, measured = blueprint.model, blueprint.measured
     first = len(model.states) + len(model.inputs)
-    for name, index in zip(
-        controller.measured, positions("parameter", controller.measured, list(plant.parameters)), strict=True
-    ):
-        sources.append((first + list(parameters).index(name), -1 - index))
+    places = [first + index for index in positions("parameter", measured, list(model.parameters))]
+    return records(
+        {at.PLACE: places, at.POSITION: positions("parameter", measured, list(setup.plant.parameters))}
+    )
+
+
+def _first_variables(blueprint: Blueprint, setup: Setup) -> FloatArray:
+    """z at the start: the plant's values where it has them, and else those of the design point."""
+    model, point, start = blueprint.model, blueprint.point, setup.point
+    known = {**point.states, **point.inputs, **start.states, **start.inputs}
+    parameters = {**model.parameters, **{name: setup.plant.parameters[name] for name in blueprint.measured}}
     values = [*(known[name] for name in model.states + model.inputs), *parameters.values()]
-    return controller.derivation._structure.calculus.padded(np.array(values)), sources
+    return blueprint.derivation._structure.calculus.padded(np.array(values))
 
 
-def _sensors(controller: Linearizing, outputs: list[str], period: float) -> tuple[FloatArray, int]:
-    """The model's sensors in sampled form, and the length of their queues together."""
-    delays, lags = delays_and_lags(controller.model.sensors, outputs)
-    whole, fraction = np.divmod(np.minimum(delays / period, 2e7), 1)
-    decay = np.exp(-period / np.maximum(lags, 1e-3 * period))
-    smoothing = -np.expm1(-period / (controller.time_constants + delays + lags))
+def _limits(setup: Setup, columns: list[int], affine: bool) -> tuple[FloatArray, FloatArray]:
+    low, high = setup.low[columns], setup.high[columns]
+    inset = (
+        0.0
+        if affine
+        else _INSET * np.where(np.isfinite(high - low), high - low, np.abs(setup.inputs[columns]))
+    )
+    return low + inset, high - inset
+
+
+def _sensors(blueprint: Blueprint, outputs: list[str], period: float) -> FloatArray:
+    """The model's sensors in sampled form."""
+    delays, lags = delays_and_lags(blueprint.model.sensors, outputs)
+    whole, fraction = np.divmod(np.minimum(delays / period, _LONGEST_DELAY), 1)
+    decay = np.exp(-period / np.maximum(lags, _SHORTEST_LAG * period))
+    # A queue also holds the present value, and one more to interpolate with.
     lengths = whole + 2
-    numbers = [np.cumsum(lengths) - lengths, lengths, fraction, decay, lags / period * (1 - decay), smoothing]
-    return np.column_stack(numbers), int(lengths.sum())
+    return records(
+        {
+            at.QUEUE_START: np.cumsum(lengths) - lengths,
+            at.QUEUE_LENGTH: lengths,
+            at.FRACTION: fraction,
+            at.DECAY: decay,
+            at.RAMP: lags / period * (1 - decay),
+            # The offset closes a loop through the sensor, so it is filtered to be slower than that loop.
+            at.SMOOTHING: -np.expm1(-period / (blueprint.time_constants + delays + lags)),
+        }
+    )
 
 
-def _outer_numbers(controller: Linearizing, setup: Setup, rows: list[int]) -> tuple[Any, Any]:
-    outer: Any = controller.outer_controller
-    kind, period, loops = controller.outer["type"], setup.sample_time, list(range(len(rows)))
-    free, start = np.full(len(rows), np.inf), setup.measured[rows]
-    if kind == "pi":
-        return np.column_stack([outer.kc, period / outer.ti]), np.zeros(len(rows))
-    if kind == "weighted-pi":
-        return outer._sampled(
-            period, rows=rows, columns=loops, bias=start, origin=start, low=-free, high=free
-        ), np.zeros(MEMORY * len(rows))
-    if kind == "fuzzy":
+def _outer_numbers(blueprint: Blueprint, setup: Setup, rows: list[int]) -> tuple[ArrayLike, ArrayLike]:
+    """The outer loop's settings and memory. Its inputs are v, which has no limits."""
+    outer, period, size = blueprint.outer, setup.sample_time, len(rows)
+    loops, free, start = list(range(size)), np.full(size, np.inf), setup.measured[rows]
+    if isinstance(outer, Fuzzy):
         law = outer._law(period, rows, loops, free)
         return law.settings, law.memory
-    return [], []
+    if not isinstance(outer, PID):
+        return [], []
+    if blueprint.outer_type == "pi":
+        return records({at.PI_GAIN: outer.kc, at.PI_RESET: period / outer.ti}), np.zeros(size)
+    settings = outer._sampled(
+        period, rows=rows, columns=loops, bias=start, origin=start, low=-free, high=free
+    )
+    return settings, np.zeros(MEMORY * size)
 
 
-def _under_mpc(controller: Linearizing, setup: Setup, rows: list[int]) -> Any:
-    planner = controller.outer_controller._planner(setup.sample_time)  # type: ignore[union-attr]
-    target, origin, size = controller._target, setup.measured[rows], len(rows)
-    handles = [tower[-1] for tower in controller.derivation._structure.calculus.towers]
+def _under_mpc(mpc: MPC, blueprint: Blueprint, setup: Setup, rows: list[int]) -> StepFunction:
+    """The step in Python, which plans v between its two compiled halves."""
+    planner, target = mpc._planner(setup.sample_time), blueprint.target
+    origin, size, count = setup.measured[rows], len(rows), len(target.a)
+    handles = [tower[-1] for tower in blueprint.derivation._structure.calculus.towers]
     state: FloatArray = np.zeros(len(planner.predictor.a))
+    # The v that the valves have made good at each sample since the last move.
     given: list[FloatArray] = []
     plan: FloatArray = origin
 
@@ -170,15 +229,17 @@ def _under_mpc(controller: Linearizing, setup: Setup, rows: list[int]) -> Any:
             last = np.mean(given, axis=0) if given else origin
             state = planner.corrected(planner.advanced(state, last - origin), sample.measured[rows] - origin)
             # The inputs are affine in v, so their limits are linear constraints on the move.
-            inverse, count = piece(memory, at.INVERSE).reshape(size, size), len(target.a)
-            demand = target.feedback @ out[:count] + target.forward @ (last + piece(memory, at.INTEGRAL))
-            held = piece(memory, at.Z)[handles] + inverse @ (demand - out[count : count + size])
+            links, tops = out[:count], out[count : count + size]
+            inverse = piece(memory, at.INVERSE).reshape(size, size)
+            demand = target.feedback @ links + target.forward @ (last + piece(memory, at.INTEGRAL))
+            held = piece(memory, at.Z)[handles] + inverse @ (demand - tops)
             room = (piece(memory, at.BELOW) - held, piece(memory, at.ABOVE) - held)
             move = planner.move(
                 state, last - origin, sample.setpoints[rows] - origin, room, through=inverse @ target.forward
             )
             if move is None:
-                return len(FAULTS) + 1
+                # The planner's fault is listed after the law's own.
+                return len(at.FAULTS) + 1
             plan = last + move
             given.clear()
         v[:] = plan
@@ -189,7 +250,8 @@ def _under_mpc(controller: Linearizing, setup: Setup, rows: list[int]) -> Any:
     return step
 
 
-def _native(function: Any, *arguments: Any) -> int:
+def _native(function: Callable[..., int], *arguments: Sample | FloatArray) -> int:
+    """Call a kernel from Python, compiled."""
     return compiled(
         "def entry(*arguments):\n    return function(*arguments)\n", counted=True, function=function
     )(*arguments)

@@ -4,10 +4,11 @@ from design.controllers.pid._decoupler import Decoupler, decoupler
 from design.controllers.pid._faceplate import Faceplate, LoopSettings, SettingsSheet
 from design.controllers.pid._pid import DERIVATIVE_LAG, PID
 from design.controllers.pid._scheduled import Scheduled
-from design.controllers.pid._steps import MEMORY, SETTINGS, pid_demand, pid_integrate
+from design.controllers.pid._steps import INTEGRAL, MEMORY, SETTINGS, pid_demand, pid_integrate
 
 __all__ = [
     "DERIVATIVE_LAG",
+    "INTEGRAL",
     "MEMORY",
     "PID",
     "SETTINGS",
