@@ -107,6 +107,13 @@ class Controller:
         """Whether this output must reach its set point to count as settled, or only come to rest."""
         return True
 
+    def details(self) -> Mapping[str, object]:
+        """What a study's results.json holds under "settings": numbers, text, arrays, and lists and tables of them.
+
+        It is empty by default. The settings of PID loops are listed apart from it.
+        """
+        return {}
+
     @property
     def _is_linear(self) -> bool:
         """A controller says so by having the method `transfer_matrix`."""

@@ -166,6 +166,13 @@ class Fuzzy(Controller, Printable):
         except (TypeError, KeyError):
             raise MultiloopError(f"{path} is not a saved fuzzy controller. Save it again.") from None
 
+    def details(self) -> Mapping[str, object]:
+        """The scales, the levels, the kind of inference, the learning rate and each loop's rules."""
+        names = ("error_scale", "change_scale", "move_scale", "levels", "inference", "learning_rate")
+        return {name: getattr(self, name) for name in names} | {
+            "rules": dict(zip(self.pairing, self._tables, strict=True))
+        }
+
     @property
     def _tables(self) -> FloatArray:
         return rule_tables(self.rules, list(self.pairing), np.asarray(self.levels))
@@ -208,12 +215,6 @@ class Fuzzy(Controller, Printable):
     def _learned(self, memory: FloatArray) -> Fuzzy:
         tables = memory.reshape(-1, MEMORY)[:, KEPT:].reshape(-1, 7, 7)
         return self.replace(rules=dict(zip(self.pairing, tables, strict=True)))
-
-    def _settings(self) -> dict[str, Any]:
-        names = ("error_scale", "change_scale", "move_scale", "levels", "inference", "learning_rate")
-        return {name: getattr(self, name) for name in names} | {
-            "rules": dict(zip(self.pairing, self._tables, strict=True))
-        }
 
     def _describe(self) -> list[str | Table]:
         names = ("error_scale", "change_scale", "move_scale")

@@ -80,6 +80,14 @@ class Derivation(Printable):
         ]
         return "\n".join(f"{calculus.names[s]} = {self._text(calculus.definitions[s])}" for s in shown)
 
+    def matrix_table(self) -> Table:
+        """The characteristic matrix in the plant's own names, as a `header` and `rows` of text."""
+        structure = self._structure
+        rows = [[self._text(chain.top), *map(self._text, chain.slopes)] for chain in structure.chains]
+        return Table(
+            ["slope of", *(f"with {self._text(handle)}" for handle in structure.calculus.handles)], rows
+        )
+
     @cached_property
     def _used(self) -> set[Any]:
         structure = self._structure
@@ -135,15 +143,8 @@ class Derivation(Printable):
             f"It assumes that these states are measured, without delay or noise: {', '.join(self.measured_states)}.",
         ]
 
-    def _matrix(self) -> Table:
-        structure = self._structure
-        rows = [[self._text(chain.top), *map(self._text, chain.slopes)] for chain in structure.chains]
-        return Table(
-            ["slope of", *(f"with {self._text(handle)}" for handle in structure.calculus.handles)], rows
-        )
-
     def _describe(self) -> list[str | Table]:
-        return [*self._findings(), self.equations, "The characteristic matrix:", self._matrix()]
+        return [*self._findings(), self.equations, "The characteristic matrix:", self.matrix_table()]
 
 
 def derivation_of(

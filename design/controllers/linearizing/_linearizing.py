@@ -214,6 +214,23 @@ class Linearizing(Controller, Printable):
         integrates = self.method == "gmc" or self._outer_type != "none"
         return integrates and output in self.derivation.relative_degrees
 
+    def details(self) -> Mapping[str, object]:
+        """The law that was derived and its settings, with the defaults filled in."""
+        derivation = self.derivation
+        return {
+            "law": "gmc" if self.method == "gmc" else derivation.law,
+            "outer": self._outer_type,
+            "time_constants": dict(zip(derivation.relative_degrees, self.time_constants, strict=True)),
+            "damping": self.damping,
+            "relative_degrees": derivation.relative_degrees,
+            "integrators": derivation.integrators,
+            "measured_states": derivation.measured_states,
+            "zeros": [[zero.real, zero.imag] for zero in derivation.zeros],
+            "observer": self._observer_lag,
+            "priority": self._priority,
+            "measured": self.measured,
+        }
+
     @property
     def _loops(self) -> Mapping[str, str]:
         """Its pairing only chooses signals."""
@@ -277,25 +294,6 @@ class Linearizing(Controller, Printable):
             for name, tau in zip(outputs, self.time_constants, strict=True)
         }
         return tuple(dict.fromkeys([*self.priority, *sorted(outputs, key=speeds.__getitem__)]))
-
-    def _settings(self) -> dict[str, Any]:
-        derivation = self.derivation
-        found = {"law": "gmc" if self.method == "gmc" else derivation.law, "outer": self._outer_type}
-        found |= {
-            "time_constants": dict(zip(derivation.relative_degrees, self.time_constants, strict=True)),
-            "damping": self.damping,
-        }
-        found |= {
-            key: getattr(derivation, key) for key in ("relative_degrees", "integrators", "measured_states")
-        }
-        zeros = [[zero.real, zero.imag] for zero in derivation.zeros]
-        return {
-            **found,
-            "zeros": zeros,
-            "observer": self._observer_lag,
-            "priority": self._priority,
-            "measured": self.measured,
-        }
 
     def _describe(self) -> list[str | Table]:
         found: list[str | Table] = ["Generic Model Control"] if self.method == "gmc" else []

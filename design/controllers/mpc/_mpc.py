@@ -158,6 +158,19 @@ class MPC(Controller, Printable):
 
         return Law(step, memory=np.zeros(len(planner.predictor.a)), faults=PLANNER_FAULTS)
 
+    def details(self) -> Mapping[str, object]:
+        """The horizon, the interval, the weights and the rest, with the defaults filled in."""
+        output_weights, move_weights = self._weights
+        return {
+            "horizon": self._horizon,
+            "interval": self._interval,
+            "moves": self.moves,
+            "output_weights": output_weights,
+            "move_weights": move_weights,
+            "move_limits": self.move_limits,
+            "disturbance": self._disturbance,
+        }
+
     def _planner(self, sample_time: float) -> Planner:
         return planner_of(self._brief, sample_time)
 
@@ -225,19 +238,19 @@ class MPC(Controller, Printable):
         units = 1 / np.linalg.norm(rows[:, None] * self._reach, axis=0)
         return rows, units, np.ones(len(units)) if self.move_weights is None else self.move_weights * units**2
 
-    def _settings(self) -> dict[str, Any]:
+    @property
+    def _weights(self) -> tuple[FloatArray, FloatArray]:
+        """w and λ in the signals' own units."""
         rows, units, penalty = self._scaling
-        found: dict[str, Any] = {"horizon": self._horizon, "interval": self._interval, "moves": self.moves}
-        found |= {"output_weights": rows**2, "move_weights": penalty / units**2}
-        return {**found, "move_limits": self.move_limits, "disturbance": self._disturbance}
+        return rows**2, penalty / units**2
 
     def _describe(self) -> list[str | Table]:
-        settings, unit = self._settings(), self.model.time_unit
+        (output_weights, move_weights), unit = self._weights, self.model.time_unit
         pace = f"every {with_unit(self._interval, unit)}" + ("" if self.interval else " or so")
-        outputs = zip(self.model.outputs, settings["output_weights"], strict=True)
-        inputs = zip(self.model.inputs, settings["move_weights"], strict=True)
+        outputs = zip(self.model.outputs, output_weights, strict=True)
+        inputs = zip(self.model.inputs, move_weights, strict=True)
         rows = [[name, "error", w, None] for name, w in outputs]
-        rows += [[name, "move", w, settings["move_limits"].get(name)] for name, w in inputs]
+        rows += [[name, "move", w, (self.move_limits or {}).get(name)] for name, w in inputs]
         title = (
             f"MPC over {with_unit(self._horizon, unit)}, planning {self.moves} moves and moving {pace}. "
             f"It takes prediction errors for {self._disturbance} disturbances."

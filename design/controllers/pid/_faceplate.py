@@ -62,7 +62,8 @@ class SettingsSheet(Printable):
     def __getitem__(self, output: str) -> LoopSettings:
         return self.loops[output]
 
-    def _table(self) -> Table:
+    def table(self) -> Table:
+        """The sheet as a `header` and `rows`, one for each loop."""
         rows = [
             [*astuple(loop)[:-1], f"the output {loop.direction} when the measurement rises"]
             for loop in self.loops.values()
@@ -70,7 +71,7 @@ class SettingsSheet(Printable):
         return Table(["measurement", "output", *self.headings, "direction"], rows)
 
     def _describe(self) -> list[str | Table]:
-        return [" ".join(self.notes), self._table()]
+        return [" ".join(self.notes), self.table()]
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -137,6 +137,12 @@ class PID(Controller, Printable):
             return decoupled_law(self._placed(setup), self._decoupling, setup.sample_time)
         return Law(pid_step, self._placed(setup), np.zeros(MEMORY * len(self.kc)))
 
+    def details(self) -> Mapping[str, object]:
+        """The decoupler and its notes, if there is one."""
+        return (
+            {"decoupler": self._decoupling.as_text(), "notes": self.decoupler.notes} if self.decoupler else {}
+        )
+
     @property
     def _couples_loops(self) -> bool:
         return self.decoupler is not None
@@ -201,11 +207,6 @@ class PID(Controller, Printable):
         rows = [[*pair, *values] for pair, values in zip(self.pairing.items(), settings, strict=True)]
         decoupling = self.decoupler._describe() if self.decoupler else []
         return ["PID, standard form", Table(["output", "input", "Kc", "Ti", "Td"], rows), *decoupling]
-
-    def _settings(self) -> dict[str, Any]:
-        return (
-            {"decoupler": self._decoupling.as_text(), "notes": self.decoupler.notes} if self.decoupler else {}
-        )
 
 
 def integral_only_advice() -> str:
