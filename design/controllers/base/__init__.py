@@ -3,7 +3,7 @@
 from design.controllers.base._as_run import Differences, as_run, difference_equations, sampling_is_known
 from design.controllers.base._controller import Controller, Designed, Law, Sample, Setup, StepFunction, bare
 from design.controllers.base._filter import pending, run_filter, sampled_filter
-from design.controllers.base._loops import PerLoop, per_loop, places
+from design.controllers.base._loops import Number, PerLoop, per_loop, places
 from design.controllers.base._packing import packed, piece, records
 from design.controllers.base._pivot import pivot
 from design.controllers.base._plants import ModelLike, PlantLike, as_plant, linear_model
@@ -14,6 +14,7 @@ __all__ = [
     "Differences",
     "Law",
     "ModelLike",
+    "Number",
     "PerLoop",
     "PlantLike",
     "Sample",

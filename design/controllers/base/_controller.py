@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields
-from typing import Any, NamedTuple, Protocol, Self, cast
+from typing import NamedTuple, Protocol, Self, cast
 
 from numpy.typing import ArrayLike
 
-from mimo._base import FloatArray, positions
+from mimo._base import FloatArray, Table, positions
 from mimo._stability import Feedback, LinearLaw, as_feedback
 from plants import LinearPlant, OperatingPoint, Plant
 
@@ -97,7 +98,7 @@ class Controller:
         """The step function and its numbers for one run. It must not change the controller."""
         raise NotImplementedError(f"{type(self).__name__} must define law(self, setup).")
 
-    def replace(self, **changes: Any) -> Self:
+    def replace(self, **changes: object) -> Self:
         """A copy with some of its arguments changed. It works for a dataclass whose fields are its arguments."""
         names = [field.name for field in fields(self) if field.name[0] != "_"]  # type: ignore[arg-type]
         positions("setting", changes, names)
@@ -114,6 +115,16 @@ class Controller:
         """
         return {}
 
+    # A user's own controller may have `pairing`, `limits` or `transfer_matrix`. They are looked for only here.
+
+    def _declared_pairing(self) -> Mapping[str, str] | None:
+        pairing = getattr(self, "pairing", None)
+        return pairing if isinstance(pairing, Mapping) else None
+
+    def _limits_on(self, name: str) -> tuple[float, float]:
+        """Its own low and high limit on this input."""
+        return getattr(self, "limits", {}).get(name, (-math.inf, math.inf))
+
     @property
     def _is_linear(self) -> bool:
         """A controller says so by having the method `transfer_matrix`."""
@@ -126,8 +137,7 @@ class Controller:
     @property
     def _loops(self) -> Mapping[str, str]:
         """The outputs that have an input of their own, with that input."""
-        pairing = getattr(self, "pairing", None)
-        return pairing if isinstance(pairing, Mapping) else {}
+        return self._declared_pairing() or {}
 
     @property
     def _couples_loops(self) -> bool:
@@ -141,10 +151,10 @@ class Controller:
 
     def _drives(self, name: str) -> bool:
         """Whether it may move this input."""
-        pairing = getattr(self, "pairing", None)
-        return not isinstance(pairing, Mapping) or name in pairing.values()
+        pairing = self._declared_pairing()
+        return pairing is None or name in pairing.values()
 
-    def _describe(self) -> Sequence[Any]:
+    def _describe(self) -> Sequence[str | Table]:
         """For the report: sentences and tables."""
         return [f"{type(self).__name__}, a controller of the user's own"]
 

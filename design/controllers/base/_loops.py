@@ -3,23 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 
 from design.controllers.base._controller import Setup
 from mimo import MultiloopError
-from mimo._base import FloatArray, Problems, counted, frozen, unknown
+from mimo._base import FloatArray, IntArray, Problems, counted, frozen, unknown
 from mimo._interaction import pair_positions
 
-PerLoop = float | Sequence[Any] | Mapping[str, float] | FloatArray
+Number: TypeAlias = float | np.floating | np.integer
+# None leaves a loop at the default.
+PerLoop: TypeAlias = Number | Sequence[Number | None] | Mapping[str, Number | None] | FloatArray | IntArray
 
 
 def per_loop(
     what: str,
-    given: Any,
+    given: object,
     outputs: Sequence[str],
-    read: Callable[[str, Any], float],
+    read: Callable[[str, object], float],
     default: float | None = None,
 ) -> FloatArray:
     """A setting for each loop: from a list in the order of the loops, a table by output, or one for all."""

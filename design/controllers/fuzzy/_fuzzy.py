@@ -4,29 +4,32 @@ from __future__ import annotations
 
 import json
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, fields
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from design._runtime import read_saved, strict, write_files
-from design.controllers.base import Controller, Law, Setup, per_loop, places, records
+from design.controllers.base import Controller, Law, PerLoop, Setup, bare, per_loop, places, records
 from design.controllers.fuzzy import _rules as at
 from design.controllers.fuzzy._rules import (
     CORRECTIONS,
     KEPT,
     LEVELS,
     MEMORY,
+    RulesLike,
+    RuleTable,
     fuzzy_step,
     infer,
     read_levels,
     read_table,
     rule_tables,
 )
-from design.controllers.pid import PID
+from design.controllers.pid import PID, PIDLike
 from mimo import MultiloopError
 from mimo._base import (
     FloatArray,
@@ -48,7 +51,7 @@ if TYPE_CHECKING:
 _UNBOUNDED = 1e30
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(frozen=True, eq=False, repr=False, init=False)
 class Fuzzy(Controller, Printable):
     """A Sugeno controller for each loop, which moves its input by an amount each sample (Singh et al. 2013).
 
@@ -83,43 +86,57 @@ class Fuzzy(Controller, Printable):
         Seven rows of seven numbers; by default the paper's table.
     """
 
-    pairing: Mapping[str, str]
-    error_scale: Any = None
-    change_scale: Any = None
-    move_scale: Any = None
+    pairing: Named[str]
+    error_scale: FloatArray | None
+    change_scale: FloatArray | None
+    move_scale: FloatArray | None
     _: KW_ONLY
-    pi: Any = None
-    levels: Sequence[float] | FloatArray = LEVELS
-    rules: Any = None
-    inference: str = "product"
-    learning_rate: Any = 0.0
-    bin_width: Any = None
-    corrections: Any = CORRECTIONS
+    pi: PID | None
+    levels: FloatArray
+    rules: Named[FloatArray] | None
+    inference: str
+    learning_rate: FloatArray
+    bin_width: FloatArray | None
+    corrections: FloatArray
 
-    def __post_init__(self) -> None:
+    def __init__(
+        self,
+        pairing: Mapping[str, str],
+        error_scale: PerLoop | None = None,
+        change_scale: PerLoop | None = None,
+        move_scale: PerLoop | None = None,
+        *,
+        pi: PIDLike | None = None,
+        levels: Sequence[float] | FloatArray = LEVELS,
+        rules: RulesLike | None = None,
+        inference: str = "product",
+        learning_rate: PerLoop = 0.0,
+        bin_width: PerLoop | None = None,
+        corrections: RuleTable = CORRECTIONS,
+    ) -> None:
         values, problems = self.__dict__, Problems()
-        values.update(pairing=Named(check_pairing(self.pairing)), pi=getattr(self.pi, "controller", self.pi))
+        values.update(pairing=Named(check_pairing(pairing)), pi=bare(pi), inference=inference, rules=None)
         outputs = list(self.pairing)
-        readers: dict[str, Any] = {
-            "error_scale": positive,
-            "change_scale": positive,
-            "move_scale": number,
-            "bin_width": positive,
-        }
-        for name, read in {**readers, "learning_rate": partial(positive, zero=True)}.items():
+
+        def read(name: str, given: object, check: Callable[[str, object], float]) -> None:
             with problems.collect():
-                if values[name] is not None:
-                    values[name] = per_loop(name, values[name], outputs, read)
-                elif name.endswith("scale") and self.pi is None:
-                    problems.append(f"{name} is missing. Give it, or give `pi` settings to start from.")
+                values[name] = None if given is None else per_loop(name, given, outputs, check)
+            if given is None and name.endswith("scale") and self.pi is None:
+                problems.append(f"{name} is missing. Give it, or give `pi` settings to start from.")
+
+        read("error_scale", error_scale, positive)
+        read("change_scale", change_scale, positive)
+        read("move_scale", move_scale, number)
+        read("bin_width", bin_width, positive)
+        read("learning_rate", learning_rate, partial(positive, zero=True))
         with problems.collect():
-            choice("inference", self.inference, ("product", "min"))
+            choice("inference", inference, ("product", "min"))
         with problems.collect():
-            values["levels"] = levels = read_levels(self.levels)
-            values["corrections"] = frozen(np.nan_to_num(read_table("corrections", self.corrections, levels)))
-            if self.rules is not None:
+            values["levels"] = levels = read_levels(levels)
+            values["corrections"] = frozen(np.nan_to_num(read_table("corrections", corrections, levels)))
+            if rules is not None:
                 values["rules"] = Named(
-                    zip(outputs, frozen(rule_tables(self.rules, outputs, levels)), strict=True)
+                    zip(outputs, frozen(rule_tables(rules, outputs, levels)), strict=True)
                 )
         usable = (
             isinstance(self.pi, PID)
@@ -132,7 +149,7 @@ class Fuzzy(Controller, Printable):
             )
         problems.raise_if_any()
 
-    def surface(self, error: Any, change: Any, output: str | None = None) -> FloatArray:
+    def surface(self, error: ArrayLike, change: ArrayLike, output: str | None = None) -> FloatArray:
         """One loop's move as a share of `move_scale`, for errors and changes as shares of their scales."""
         (loop,) = positions("loop", [output or next(iter(self.pairing))], list(self.pairing))
         rules = self._tables[loop].ravel()
@@ -168,19 +185,25 @@ class Fuzzy(Controller, Printable):
 
     def details(self) -> Mapping[str, object]:
         """The scales, the levels, the kind of inference, the learning rate and each loop's rules."""
-        names = ("error_scale", "change_scale", "move_scale", "levels", "inference", "learning_rate")
-        return {name: getattr(self, name) for name in names} | {
-            "rules": dict(zip(self.pairing, self._tables, strict=True))
+        return {
+            "error_scale": self.error_scale,
+            "change_scale": self.change_scale,
+            "move_scale": self.move_scale,
+            "levels": self.levels,
+            "inference": self.inference,
+            "learning_rate": self.learning_rate,
+            "rules": dict(zip(self.pairing, self._tables, strict=True)),
         }
 
     @property
     def _tables(self) -> FloatArray:
-        return rule_tables(self.rules, list(self.pairing), np.asarray(self.levels))
+        return rule_tables(self.rules, list(self.pairing), self.levels)
 
     def _scales(self, sample_time: float, spans: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
         error, change, move = self.error_scale, self.change_scale, self.move_scale
         if error is not None and change is not None and move is not None:
             return error, change, move
+        assert self.pi is not None, "The constructor asks for it wherever a scale is left out."
         order = positions("loop", self.pairing, list(self.pi.pairing))
         # Near the centre the move is slope · move · (e/error + Δe/change), and a PI's is Kc (e·Ts/Ti + Δe).
         slope = 1.5 * (self.levels[4] - self.levels[2]) or 1.0
@@ -217,14 +240,20 @@ class Fuzzy(Controller, Printable):
         return self.replace(rules=dict(zip(self.pairing, tables, strict=True)))
 
     def _describe(self) -> list[str | Table]:
-        names = ("error_scale", "change_scale", "move_scale")
+        scales = {
+            "error scale": self.error_scale,
+            "change scale": self.change_scale,
+            "move scale": self.move_scale,
+        }
         columns = {
-            n.replace("_", " "): ["from the PI"] * len(self.pairing) if (v := getattr(self, n)) is None else v
-            for n in names
+            name: ["from the PI"] * len(self.pairing) if scale is None else scale
+            for name, scale in scales.items()
         }
         learning = self.learning_rate.any()
         columns |= {"learning rate": self.learning_rate} if learning else {}
         rows = list(zip(self.pairing, self.pairing.values(), *columns.values(), strict=True))
         title = f"{'Self-organizing fuzzy' if learning else 'Fuzzy'} control, with {self.inference} inference"
-        source = ["For small errors it acts as this PI:", self.pi._describe()[1]] if self.pi else []
+        source: list[str | Table] = (
+            ["For small errors it acts as this PI:", self.pi._loop_table()] if self.pi else []
+        )
         return [title, Table(["output", "input", *columns], rows), *source]

@@ -3,14 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 
 from design._runtime import kernel
 from design.controllers.base import Sample
 from mimo import MultiloopError
-from mimo._base import FloatArray, choice, frozen, number, positions, real_array
+from mimo._base import FloatArray, IntArray, choice, frozen, number, positions, real_array
+
+# Entries are numbers, labels or None. A type checker takes a list that mixes them for one of objects.
+RuleTable: TypeAlias = Sequence[Sequence[object]] | FloatArray | IntArray
+# One table for all loops, or tables by output.
+RulesLike: TypeAlias = RuleTable | Mapping[str, RuleTable | None]
 
 LABELS = ("NL", "NM", "NS", "ZE", "PS", "PM", "PL")
 LEVELS = (-1.0, -0.66, -0.32, 0.0, 0.32, 0.66, 1.0)
@@ -35,17 +40,17 @@ SETTINGS, MEMORY = HEAD + 49, KEPT + 49
 CENTRE = 7 * 3 + 3
 
 
-def read_levels(levels: Any) -> FloatArray:
+def read_levels(levels: object) -> FloatArray:
     values = real_array("levels", levels)
     if values.shape != (7,) or (np.diff(values) < 0).any() or np.abs(values).max() > 1:
         raise MultiloopError(f"levels must be seven rising numbers from −1 to 1, such as {list(LEVELS)}.")
     return frozen(values)
 
 
-def read_table(what: str, rows: Any, levels: FloatArray) -> FloatArray:
+def read_table(what: str, rows: object, levels: FloatArray) -> FloatArray:
     """Entries are numbers or labels; an empty one, stored as NaN, is no rule."""
 
-    def entry(value: Any) -> float:
+    def entry(value: object) -> float:
         if value is None or value in ("", "-") or value != value:
             return np.nan
         return (
@@ -65,7 +70,7 @@ def read_table(what: str, rows: Any, levels: FloatArray) -> FloatArray:
     return frozen(np.array([[entry(value) for value in row] for row in rows], float))
 
 
-def rule_tables(rules: Any, outputs: Sequence[str], levels: FloatArray) -> FloatArray:
+def rule_tables(rules: RulesLike | None, outputs: Sequence[str], levels: FloatArray) -> FloatArray:
     """A table for each loop: from one for all, or from some by output."""
     usual = levels[np.clip(np.add.outer(np.arange(7), np.arange(7)) - 3, 0, 6)]
     if isinstance(rules, Mapping):

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -27,6 +28,7 @@ from plants._description import SymbolicModel
 
 if TYPE_CHECKING:
     from design.controllers.linearizing._structure import Structure
+    from plants._equations import Expr
 
 _TITLES = {
     "kravaris": "Kravaris's law",
@@ -58,7 +60,7 @@ class Derivation(Printable):
     integrators: Named[int]
     characteristic_matrix: FloatArray
     zeros: ComplexArray
-    _structure: Any
+    _structure: Structure
     _states: tuple[str, ...]
 
     @cached_property
@@ -89,7 +91,7 @@ class Derivation(Printable):
         )
 
     @cached_property
-    def _used(self) -> set[Any]:
+    def _used(self) -> set[Expr]:
         structure = self._structure
         used = set().union(*(result.free_symbols for result in structure.results))
         used |= {structure.calculus.variables[index] for index in structure.calculus.state_rates}
@@ -97,7 +99,7 @@ class Derivation(Printable):
             used |= side.free_symbols if symbol in used else set()
         return used
 
-    def _text(self, expression: Any) -> str:
+    def _text(self, expression: Expr) -> str:
         import sympy
 
         calculus = self._structure.calculus
@@ -116,7 +118,7 @@ class Derivation(Printable):
         return sympy.sstr(expression.xreplace(plain), full_prec=False).replace("**", "^")
 
     @cached_property
-    def _function(self) -> Any:
+    def _function(self) -> Callable[[FloatArray], FloatArray]:
         return self._structure.calculus.function(self._structure.results)
 
     @cached_property
@@ -150,7 +152,7 @@ class Derivation(Printable):
 def derivation_of(
     plant: Plant, point: OperatingPoint, outputs: list[str], inputs: list[str], law: str | None
 ) -> Derivation:
-    if not isinstance(getattr(plant, "_model", None), SymbolicModel):
+    if not isinstance(plant._model, SymbolicModel):
         raise MultiloopError(
             "A linearizing law is derived from equations, and this plant has none. Write them as text, or use MPC."
         )
@@ -161,7 +163,12 @@ def derivation_of(
 
 @lru_cache(maxsize=32)
 def _derived(
-    model: SymbolicModel, values: tuple[float, ...], inputs: int, rows: Any, columns: Any, law: str | None
+    model: SymbolicModel,
+    values: tuple[float, ...],
+    inputs: int,
+    rows: tuple[int, ...],
+    columns: tuple[int, ...],
+    law: str | None,
 ) -> Derivation:
     from design.controllers.linearizing._structure import derive
 

@@ -4,21 +4,38 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass, fields, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Self, TypedDict, Unpack
 
 import numpy as np
 
 from design.controllers.base import Controller, Law, PerLoop, Setup, per_loop
 from design.controllers.fuzzy import Fuzzy
 from design.controllers.linearizing._derivation import Derivation, derivation_of, drifts
-from design.controllers.linearizing._outer import DESCRIPTIONS, Inner, outer_controller, read_outer
+from design.controllers.linearizing._outer import (
+    DESCRIPTIONS,
+    Inner,
+    OuterLike,
+    built,
+    outer_controller,
+    read_outer,
+)
 from design.controllers.linearizing._target import Target, target_of
 from design.controllers.mpc import MPC
 from design.controllers.pid import PID
 from mimo import MultiloopError, MultiloopWarning, TransferMatrix, state_space
-from mimo._base import Printable, Problems, Table, choice, equilibrate, positions, positive, signal_names
+from mimo._base import (
+    FloatArray,
+    Printable,
+    Problems,
+    Table,
+    choice,
+    equilibrate,
+    positions,
+    positive,
+    signal_names,
+)
 from mimo._interaction import check_pairing, pair_positions
 from plants import Instrument, LinearPlant, OperatingPoint, Plant
 from plants._description import delays_and_lags
@@ -70,11 +87,11 @@ class Linearizing(Controller, Printable):
 
     model: Plant
     point: OperatingPoint
-    time_constants: Any
+    time_constants: FloatArray
     _: KW_ONLY
     method: str | None
-    outer: Mapping[str, Any]
-    damping: Any
+    outer: Mapping[str, object]
+    damping: FloatArray | None
     observer: float | None
     priority: tuple[str, ...]
     measured: tuple[str, ...]
@@ -87,7 +104,7 @@ class Linearizing(Controller, Printable):
         time_constants: PerLoop,
         *,
         law: str | None = None,
-        outer: str | Mapping[str, Any] = "pi",
+        outer: OuterLike = "pi",
         damping: PerLoop | None = None,
         observer: float | None = None,
         priority: Sequence[str] = (),
@@ -199,7 +216,7 @@ class Linearizing(Controller, Printable):
         )
         return linearizing_law(blueprint, setup)
 
-    def replace(self, **changes: Any) -> Self:
+    def replace(self, **changes: object) -> Self:
         """A copy with some arguments changed. One such as "outer.kc" changes a setting of the outer loop."""
         inner = {
             key.removeprefix("outer."): changes.pop(key) for key in list(changes) if key.startswith("outer.")
@@ -207,7 +224,7 @@ class Linearizing(Controller, Printable):
         arguments = self._arguments()
         positions("setting", changes, list(arguments))
         arguments |= changes
-        return type(self)(**{**arguments, "outer": {**read_outer(arguments["outer"]), **inner}})
+        return built(type(self), {**arguments, "outer": {**read_outer(arguments["outer"]), **inner}})
 
     def offset_free(self, output: str) -> bool:
         """Whether the output has integral action, from an outer loop or from GMC."""
@@ -246,21 +263,12 @@ class Linearizing(Controller, Printable):
             return ""
         return f"its time constants and zero dynamics call for a sample time of at most {longest:.2g}"
 
-    def _arguments(self) -> dict[str, Any]:
-        names = (
-            "model",
-            "point",
-            "time_constants",
-            "outer",
-            "damping",
-            "observer",
-            "priority",
-            "measured",
-            "pairing",
-        )
+    def _arguments(self) -> dict[str, object]:
+        """As the constructor takes them. The field of `law` has another name, since that is the method's."""
+        names = [field.name for field in fields(Linearizing) if field.name != "method"]
         return {"law": self.method, **{name: getattr(self, name) for name in names}}
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         # What was derived holds generated functions, and is derived again where it is needed.
         return {key: value for key, value in self.__dict__.items() if key != "derivation"}
 
@@ -320,12 +328,22 @@ class Linearizing(Controller, Printable):
         return [*found, *(self.outer_controller._describe()[1:] if self.outer_controller else [])]
 
 
+class GmcOptions(TypedDict, total=False):
+    """The keyword arguments of `Linearizing` that `gmc` passes on."""
+
+    outer: OuterLike
+    observer: float | None
+    priority: Sequence[str]
+    measured: Sequence[str]
+    pairing: Mapping[str, str] | None
+
+
 def gmc(
     model: Plant,
     point: OperatingPoint,
     time_constants: PerLoop,
     damping: PerLoop = _GMC_DAMPING,
-    **options: Any,
+    **options: Unpack[GmcOptions],
 ) -> Linearizing:
     """Generic Model Control: solve dy/dt = (2ζ/τ)·e + ∫e dt/τ² for the inputs.
 
@@ -333,6 +351,5 @@ def gmc(
     2.4% at ζ = 3. An output of relative degree r gets r − 1 more poles at −1/τ. The integral stops while a
     limit holds the output back. `options` are those of `Linearizing`; there is no outer loop by default.
     """
-    return Linearizing(
-        model, point, time_constants, law="gmc", damping=damping, **{"outer": "none", **options}
-    )
+    options.setdefault("outer", "none")
+    return Linearizing(model, point, time_constants, law="gmc", damping=damping, **options)

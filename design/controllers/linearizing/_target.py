@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.polynomial import polynomial
 
 from mimo._base import FloatArray, IntArray
+
+if TYPE_CHECKING:
+    from design.controllers.linearizing._structure import Structure
 
 
 @dataclass(frozen=True)
@@ -34,7 +37,7 @@ class Target:
         return np.block([[a, b], [-reset @ c, 0 * reset]]), np.vstack([b, reset]), np.hstack([c, 0 * reset])
 
 
-def target_of(structure: Any, time_constants: FloatArray, damping: FloatArray | None) -> Target:
+def target_of(structure: Structure, time_constants: FloatArray, damping: FloatArray | None) -> Target:
     """Each output obeys its own polynomial whenever v is constant, whatever the other outputs do."""
     lengths = np.array([len(chain.links) for chain in structure.chains])
     firsts, size, count = np.cumsum(lengths) - lengths, int(lengths.sum()), len(lengths)

@@ -6,11 +6,10 @@ import warnings
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from design.controllers.base import Controller, Law, Sample, Setup, linear_model, per_loop
+from design.controllers.base import Controller, Law, ModelLike, PerLoop, Sample, Setup, linear_model, per_loop
 from design.controllers.mpc._planner import PLANNER_FAULTS, Brief, Planner, planner_of
 from mimo import MultiloopError, MultiloopWarning, TransferMatrix
 from mimo._base import (
@@ -31,7 +30,7 @@ from mimo._dynamics import growing
 from mimo._model import settling_span, step_values
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(frozen=True, eq=False, repr=False, init=False)
 class MPC(Controller, Printable):
     """Constrained, offset-free model predictive control on a linear model with exact dead time.
 
@@ -63,37 +62,42 @@ class MPC(Controller, Printable):
 
     model: TransferMatrix
     _: KW_ONLY
-    horizon: float | None = None
-    interval: float | None = None
-    moves: int = 10
-    output_weights: Any = None
-    move_weights: Any = None
-    move_limits: Mapping[str, float] | None = None
-    disturbance: str | None = None
+    horizon: float | None
+    interval: float | None
+    moves: int
+    output_weights: FloatArray | None
+    move_weights: FloatArray | None
+    move_limits: Named[float]
+    disturbance: str | None
 
-    def __post_init__(self) -> None:
-        values, problems = self.__dict__, Problems()
-        values["model"] = model = linear_model(self.model)
-        for name, signals in (
-            ("horizon", ()),
-            ("interval", ()),
-            ("output_weights", model.outputs),
-            ("move_weights", model.inputs),
+    def __init__(
+        self,
+        model: ModelLike,
+        *,
+        horizon: float | None = None,
+        interval: float | None = None,
+        moves: int = 10,
+        output_weights: PerLoop | None = None,
+        move_weights: PerLoop | None = None,
+        move_limits: Mapping[str, float] | None = None,
+        disturbance: str | None = None,
+    ) -> None:
+        values, problems, model = self.__dict__, Problems(), linear_model(model)
+        values.update(model=model, moves=moves, disturbance=disturbance)
+        for name, time in (("horizon", horizon), ("interval", interval)):
+            with problems.collect():
+                values[name] = None if time is None else positive(name, time)
+        for name, weights, signals in (
+            ("output_weights", output_weights, model.outputs),
+            ("move_weights", move_weights, model.inputs),
         ):
             with problems.collect():
-                if values[name] is not None:
-                    values[name] = (
-                        per_loop(name, values[name], signals, positive)
-                        if signals
-                        else positive(name, values[name])
-                    )
+                values[name] = None if weights is None else per_loop(name, weights, signals, positive)
         with problems.collect():
-            whole("moves", self.moves, 1, 1000)
+            whole("moves", moves, 1, 1000)
         with problems.collect("move_limits"):
-            values["move_limits"] = Named(
-                (k, positive(k, v)) for k, v in table("It", self.move_limits).items()
-            )
-            positions("input", values["move_limits"], model.inputs)
+            values["move_limits"] = Named((k, positive(k, v)) for k, v in table("It", move_limits).items())
+            positions("input", self.move_limits, model.inputs)
         with problems.collect():
             if choice("disturbance", self._disturbance, ("output", "input")) == "output" and len(
                 model._lasting_poles
@@ -118,7 +122,7 @@ class MPC(Controller, Printable):
                 f"MPC moves only every {self._interval:.3g}, and an output answers within {self._quickest:.3g}. "
                 "Give that output a PI loop of its own, or shorten the horizon."
             )
-            warnings.warn(message, MultiloopWarning, stacklevel=3)
+            warnings.warn(message, MultiloopWarning, stacklevel=2)
 
     def offset_free(self, output: str) -> bool:
         """Whether the output is in the model, and there are inputs enough for all."""
@@ -140,7 +144,7 @@ class MPC(Controller, Printable):
             setup.inputs[columns],
         )
         low, high = setup.low[columns], setup.high[columns]
-        largest = np.array([(self.move_limits or {}).get(name, np.inf) for name in self.model.inputs])
+        largest = np.array([self.move_limits.get(name, np.inf) for name in self.model.inputs])
 
         def step(sample: Sample, settings: FloatArray, memory: FloatArray, inputs: FloatArray) -> int:
             if round(sample.time / setup.sample_time) % planner.every:
@@ -250,7 +254,7 @@ class MPC(Controller, Printable):
         outputs = zip(self.model.outputs, output_weights, strict=True)
         inputs = zip(self.model.inputs, move_weights, strict=True)
         rows = [[name, "error", w, None] for name, w in outputs]
-        rows += [[name, "move", w, (self.move_limits or {}).get(name)] for name, w in inputs]
+        rows += [[name, "move", w, self.move_limits.get(name)] for name, w in inputs]
         title = (
             f"MPC over {with_unit(self._horizon, unit)}, planning {self.moves} moves and moving {pace}. "
             f"It takes prediction errors for {self._disturbance} disturbances."

@@ -2,7 +2,7 @@
 
 from design.controllers.pid._decoupler import Decoupler, decoupler
 from design.controllers.pid._faceplate import Faceplate, LoopSettings, SettingsSheet
-from design.controllers.pid._pid import DERIVATIVE_LAG, PID
+from design.controllers.pid._pid import DERIVATIVE_LAG, PID, PIDLike
 from design.controllers.pid._scheduled import Scheduled
 from design.controllers.pid._steps import INTEGRAL, MEMORY, SETTINGS, pid_demand, pid_integrate
 
@@ -15,6 +15,7 @@ __all__ = [
     "Decoupler",
     "Faceplate",
     "LoopSettings",
+    "PIDLike",
     "Scheduled",
     "SettingsSheet",
     "decoupler",

@@ -5,12 +5,11 @@ from __future__ import annotations
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 import mimo
-from design.controllers.base import linear_model
+from design.controllers.base import ModelLike, linear_model
 from mimo import MultiloopError, MultiloopWarning, TransferMatrix
 from mimo._base import Printable, Table, choice, listed_roots, with_unit, worded
 from mimo._dynamics import Dynamics, Rational, Term, cancel, constant, factored, not_decaying
@@ -47,7 +46,7 @@ class Decoupler(Printable):
         ]
 
 
-def decoupler(model: Any, kind: str = "static", pairing: Mapping[str, str] | None = None) -> Decoupler:
+def decoupler(model: ModelLike, kind: str = "static", pairing: Mapping[str, str] | None = None) -> Decoupler:
     """A decoupler for a linear model.
 
     "static" is K⁻¹·diag(K): at steady state each loop sees its own element's gain, and no other loop.

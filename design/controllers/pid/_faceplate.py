@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import astuple, dataclass, field
 from functools import partial
-from typing import Any
+from typing import Protocol, Unpack, runtime_checkable
 
 import numpy as np
 
-from design.controllers.base import PerLoop, per_loop
-from design.controllers.pid._pid import PID, integral_only_advice
-from mimo import MultiloopError
+from design.controllers.base import PerLoop, bare, per_loop
+from design.controllers.pid._pid import PID, PIDLike, PIDOptions, integral_only_advice
+from mimo import MultiloopError, TransferMatrix
 from mimo._base import (
     FloatArray,
     Named,
@@ -27,12 +27,21 @@ from mimo._base import (
     table,
 )
 from mimo._interaction import check_pairing
+from plants import LinearPlant, Plant
 
 _FORMULAS = {
     "standard": "Standard form: Kc (1 + 1/(Ti·s) + Td·s).",
     "series": "Series form: Kc (1 + 1/(Ti·s)) (1 + Td·s).",
     "parallel": "Parallel form: Kp + Ki/s + Kd·s.",
 }
+
+
+@runtime_checkable
+class _Tuned(Protocol):
+    """A result that knows the model it was tuned on. Its class lies in a layer above this one."""
+
+    @property
+    def model(self) -> object: ...
 
 
 @dataclass(frozen=True)
@@ -124,7 +133,7 @@ class Faceplate:
         problems.raise_if_any()
         self.__dict__["spans"] = Named(spans)
 
-    def sheet(self, controller: Any, plant_time_unit: str = "") -> SettingsSheet:
+    def sheet(self, controller: PIDLike, plant_time_unit: str = "") -> SettingsSheet:
         """The settings to type in. `plant_time_unit` is needed to convert times, unless `controller` knows it.
 
         Raises
@@ -132,12 +141,12 @@ class Faceplate:
         mimo.MultiloopError
             For the series form of a loop with Ti < 4 Td, which has none.
         """
-        pid = getattr(controller, "controller", controller)
+        pid = bare(controller)
         if not isinstance(pid, PID):
             raise MultiloopError(
                 "Only PID settings go on a sheet. For a schedule, take its settings at one value."
             )
-        time_unit = plant_time_unit or getattr(getattr(controller, "model", None), "time_unit", "")
+        time_unit = plant_time_unit or _time_unit_of(controller)
         times = self._time_factor(time_unit)
         p, i, d = np.abs(pid.kc) * self._gain_factors(pid.pairing), pid.ti * times, pid.td * times
         if self.form == "series":
@@ -168,7 +177,7 @@ class Faceplate:
         *,
         direction: str | Sequence[str] | Mapping[str, str],
         plant_time_unit: str = "",
-        **options: Any,
+        **options: Unpack[PIDOptions],
     ) -> PID:
         """The `PID` for settings as they stand on this faceplate.
 
@@ -254,7 +263,12 @@ class Faceplate:
         return tuple(notes)
 
 
-def _proportional(what: str, value: Any) -> float:
+def _time_unit_of(controller: PIDLike) -> str:
+    model = controller.model if isinstance(controller, _Tuned) else None
+    return model.time_unit if isinstance(model, (TransferMatrix, Plant, LinearPlant)) else ""
+
+
+def _proportional(what: str, value: object) -> float:
     if number(what, value) == 0:
         raise MultiloopError(f"{what} must be above zero. {integral_only_advice()}")
     return positive(what, value)

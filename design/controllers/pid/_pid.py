@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, TypeAlias, TypedDict
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from design.controllers.base import Controller, Law, PerLoop, Setup, per_loop, places, records
+from design.controllers.base import Controller, Designed, Law, PerLoop, Setup, per_loop, places, records
 from design.controllers.pid import _steps as at
 from design.controllers.pid._decoupled_step import decoupled_law
 from design.controllers.pid._decoupler import Decoupler
@@ -21,6 +21,9 @@ from mimo._base import FloatArray, Named, Printable, Problems, Table, number, po
 from mimo._dynamics import Dynamics, Held, Rational, Term, constant
 from mimo._interaction import check_pairing
 from plants._description import Limits, lows_and_highs, read_tables
+
+if TYPE_CHECKING:
+    from control import StateSpace
 
 # The lag of the derivative's filter, as a share of Td. It caps the gain on noise at 11 Kc.
 DERIVATIVE_LAG = 0.1
@@ -74,15 +77,18 @@ class PID(Controller, Printable):
     ) -> None:
         pairs, problems = Named(check_pairing(pairing)), Problems()
         not_negative = partial(positive, zero=True)
-        for name, given, read, default in (
-            ("kc", kc, number, None),
-            ("ti", ti, _integral_time, np.inf),
-            ("td", td, not_negative, 0.0),
-            ("setpoint_weight", setpoint_weight, not_negative, 1.0),
-            ("derivative_weight", derivative_weight, not_negative, 0.0),
-        ):
+
+        def read(
+            name: str, given: object, check: Callable[[str, object], float], default: float | None
+        ) -> None:
             with problems.collect():
-                self.__dict__[name] = per_loop(name, given, list(pairs), read, default)  # type: ignore[arg-type]
+                self.__dict__[name] = per_loop(name, given, list(pairs), check, default)
+
+        read("kc", kc, number, None)
+        read("ti", ti, _integral_time, np.inf)
+        read("td", td, not_negative, 0.0)
+        read("setpoint_weight", setpoint_weight, not_negative, 1.0)
+        read("derivative_weight", derivative_weight, not_negative, 0.0)
         with problems.collect():
             self.__dict__.update(read_tables({"limits": limits}, {"limits": ("input", list(pairs.values()))}))
         if decoupler is not None and not (isinstance(decoupler, Decoupler) and decoupler.pairing == pairs):
@@ -103,8 +109,8 @@ class PID(Controller, Printable):
     def transfer_matrix(self) -> TransferMatrix:
         """The feedback path C(s), from each output's error to its input."""
         dynamics = self._diagonal(0.0)
-        if self.decoupler:
-            dynamics = self._decoupling._dynamics @ dynamics
+        if (decoupling := self._decoupling) is not None:
+            dynamics = decoupling._dynamics @ dynamics
         return TransferMatrix(dynamics, tuple(self.pairing), tuple(self.pairing.values()))
 
     def _diagonal(self, sample_time: float) -> Dynamics:
@@ -119,10 +125,11 @@ class PID(Controller, Printable):
 
     def _held(self, sample_time: float) -> Held:
         """The feedback path exactly as `law` runs it."""
-        after = self._decoupling._dynamics if self.decoupler else constant(np.eye(len(self.kc)))
+        decoupling = self._decoupling
+        after = constant(np.eye(len(self.kc))) if decoupling is None else decoupling._dynamics
         return Held(after, sample_time, prompt=True, before=self._diagonal(sample_time))
 
-    def to_control(self) -> Any:
+    def to_control(self) -> StateSpace:
         """The feedback path as a python-control `StateSpace`, from the errors to the inputs."""
         return self.transfer_matrix().to_control()
 
@@ -133,24 +140,25 @@ class PID(Controller, Printable):
 
     def law(self, setup: Setup) -> Law:
         """The sampled form: a forward difference for the integral, a backward one for the derivative."""
-        if self.decoupler:
-            return decoupled_law(self._placed(setup), self._decoupling, setup.sample_time)
+        if (decoupling := self._decoupling) is not None:
+            return decoupled_law(self._placed(setup), decoupling, setup.sample_time)
         return Law(pid_step, self._placed(setup), np.zeros(MEMORY * len(self.kc)))
 
     def details(self) -> Mapping[str, object]:
         """The decoupler and its notes, if there is one."""
-        return (
-            {"decoupler": self._decoupling.as_text(), "notes": self.decoupler.notes} if self.decoupler else {}
-        )
+        if self.decoupler is None or (decoupling := self._decoupling) is None:
+            return {}
+        return {"decoupler": decoupling.as_text(), "notes": self.decoupler.notes}
 
     @property
     def _couples_loops(self) -> bool:
         return self.decoupler is not None
 
     @property
-    def _decoupling(self) -> TransferMatrix:
+    def _decoupling(self) -> TransferMatrix | None:
+        """D(s), in the order of these loops."""
         inputs = list(self.pairing.values())
-        return self.decoupler.matrix.select(inputs, inputs)  # type: ignore[union-attr]
+        return self.decoupler.matrix.select(inputs, inputs) if self.decoupler else None
 
     def _placed(self, setup: Setup) -> FloatArray:
         """The settings of `pid_step` on this plant, within the limits of both."""
@@ -202,11 +210,27 @@ class PID(Controller, Printable):
             }
         ).ravel()
 
-    def _describe(self) -> list[str | Table]:
+    def _loop_table(self) -> Table:
         settings = zip(self.kc.tolist(), self.ti.tolist(), self.td.tolist(), strict=True)
         rows = [[*pair, *values] for pair, values in zip(self.pairing.items(), settings, strict=True)]
+        return Table(["output", "input", "Kc", "Ti", "Td"], rows)
+
+    def _describe(self) -> list[str | Table]:
         decoupling = self.decoupler._describe() if self.decoupler else []
-        return ["PID, standard form", Table(["output", "input", "Kc", "Ti", "Td"], rows), *decoupling]
+        return ["PID, standard form", self._loop_table(), *decoupling]
+
+
+# A PID, or a result that holds one.
+PIDLike: TypeAlias = PID | Designed
+
+
+class PIDOptions(TypedDict, total=False):
+    """The keyword arguments of `PID`."""
+
+    setpoint_weight: PerLoop
+    derivative_weight: PerLoop
+    limits: Limits
+    decoupler: Decoupler | None
 
 
 def integral_only_advice() -> str:
@@ -216,7 +240,7 @@ def integral_only_advice() -> str:
     )
 
 
-def _integral_time(what: str, value: Any) -> float:
+def _integral_time(what: str, value: object) -> float:
     if number(what, value, infinite=True) == 0:
         raise MultiloopError(f"{what} must be above zero. For no integral action write inf, or leave ti out.")
     return positive(what, value, infinite=True)

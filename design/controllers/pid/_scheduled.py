@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 
-from design.controllers.base import Controller, Law, Setup
-from design.controllers.pid._pid import PID
+from design.controllers.base import Controller, Law, Number, Setup, bare
+from design.controllers.pid._pid import PID, PIDLike
 from design.controllers.pid._scheduled_step import (
     BY_PARAMETER,
     BY_READING,
@@ -18,11 +18,14 @@ from design.controllers.pid._scheduled_step import (
     scheduled_law,
 )
 from mimo import MultiloopError
-from mimo._base import Named, Printable, Problems, Table, choice, number, table
+from mimo._base import FloatArray, Named, Printable, Problems, Table, choice, number, table
 from plants import OperatingPoint
 
+# A mapping is invariant in its keys, and those of a schedule may be of any kind of number.
+_Value = TypeVar("_Value", bound=Number)
 
-@dataclass(frozen=True, eq=False, repr=False)
+
+@dataclass(frozen=True, eq=False, repr=False, init=False)
 class Scheduled(Controller, Printable):
     """PID settings that are blended between designs as one output, or a parameter such as the feed, moves.
 
@@ -40,21 +43,22 @@ class Scheduled(Controller, Printable):
         set-point step under the measured value kicks with the old gain; use "setpoint", or a set-point weight of 0.
     """
 
-    designs: Mapping[float, Any]
+    designs: Mapping[float, PID]
     on: str
     _: KW_ONLY
-    by: str = "measured"
+    by: str
 
-    def __post_init__(self) -> None:
-        given = {
-            number("A scheduling value", value): getattr(made, "controller", made)
-            for value, made in table("designs", self.designs).items()
+    def __init__(self, designs: Mapping[_Value, PIDLike], on: str, *, by: str = "measured") -> None:
+        found = {
+            number("A scheduling value", value): bare(made)
+            for value, made in table("designs", designs).items()
         }
-        if len(given) < 2 or not all(isinstance(pid, PID) and not pid.decoupler for pid in given.values()):
+        given = {value: pid for value, pid in found.items() if isinstance(pid, PID) and not pid.decoupler}
+        if len(given) < max(len(found), 2):
             raise MultiloopError(
-                f"A schedule needs PID settings, without a decoupler, at two or more values of {self.on}."
+                f"A schedule needs PID settings, without a decoupler, at two or more values of {on}."
             )
-        choice("by", self.by, ("measured", "setpoint"))
+        choice("by", by, ("measured", "setpoint"))
         first, problems = given[min(given)], Problems()
         for value, pid in given.items():
             if list(pid.pairing.items()) != list(first.pairing.items()) or pid.limits != first.limits:
@@ -66,7 +70,8 @@ class Scheduled(Controller, Printable):
                     f"A gain changes sign on the way to {value:g}, so the loop is lost in between. Stay on one side."
                 )
         problems.raise_if_any()
-        self.__dict__["designs"] = Named(sorted(given.items()))  # type: ignore[arg-type]
+        rising = Named(sorted(given.items()))  # type: ignore[arg-type]  # Its keys are declared as text.
+        self.__dict__.update(designs=rising, on=on, by=by)
 
     @property
     def pairing(self) -> Mapping[str, str]:
@@ -87,21 +92,21 @@ class Scheduled(Controller, Printable):
             ]
         place = float(np.interp(number(self.on, where), values, range(len(values))))
         below = min(int(place), len(values) - 2)
+        lower, upper = pids[below], pids[below + 1]
 
-        def mixed(read: Any) -> Any:
-            return np.array(
-                [
-                    blended(a, b, place - below)
-                    for a, b in zip(read(pids[below]), read(pids[below + 1]), strict=True)
-                ]
-            )
+        def mixed(first: FloatArray, second: FloatArray) -> FloatArray:
+            return np.array([blended(a, b, place - below) for a, b in zip(first, second, strict=True)])
 
-        changes = {
-            key: mixed(lambda pid, key=key: getattr(pid, key))
-            for key in ("kc", "td", "setpoint_weight", "derivative_weight")
-        }
+        # Ti is blended as a rate, so that a design may be without integral action.
         with np.errstate(divide="ignore"):
-            return pids[0].replace(**changes, ti=1 / mixed(lambda pid: 1 / pid.ti))
+            ti = 1 / mixed(1 / lower.ti, 1 / upper.ti)
+        return pids[0].replace(
+            kc=mixed(lower.kc, upper.kc),
+            ti=ti,
+            td=mixed(lower.td, upper.td),
+            setpoint_weight=mixed(lower.setpoint_weight, upper.setpoint_weight),
+            derivative_weight=mixed(lower.derivative_weight, upper.derivative_weight),
+        )
 
     def offset_free(self, output: str) -> bool:
         """Whether this output's loop has integral action in any design."""
@@ -128,6 +133,6 @@ class Scheduled(Controller, Printable):
         return {"on": self.on, "by": self.by, "designs": designs}
 
     def _describe(self) -> list[str | Table]:
-        rows = [[value, *row] for value, pid in self.designs.items() for row in pid._describe()[1].rows]
+        rows = [[value, *row] for value, pid in self.designs.items() for row in pid._loop_table().rows]
         signal = f"the set point of {self.on}" if self.by == "setpoint" else f"the measured {self.on}"
         return [f"PID, scheduled on {signal}", Table([self.on, "output", "input", "Kc", "Ti", "Td"], rows)]
