@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -103,7 +102,7 @@ def manual_constraint(driven: ComplexArray, determinant: ComplexArray, bands: In
     return "integrity", -np.log(np.abs(determinant[at]) * MANUAL_PEAK), -np.einsum("kii->ki", driven[at]), at
 
 
-def _highest(values: Any, bands: IntArray) -> IntArray:
+def _highest(values: FloatArray, bands: IntArray) -> IntArray:
     """`bands` holds the frequencies of each band, padded by repeats."""
     return bands[np.arange(len(bands)), values[bands].argmax(axis=1)]
 

@@ -5,12 +5,12 @@ from __future__ import annotations
 import warnings
 from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import Any
+from typing import TypeAlias, cast
 
 import numpy as np
 
 import mimo
-from design.controllers import DERIVATIVE_LAG, Decoupler, PerLoop, linear_model, per_loop
+from design.controllers import DERIVATIVE_LAG, Decoupler, ModelLike, PerLoop, linear_model, per_loop
 from design.tuning.optimization._design import Design
 from design.tuning.optimization._errors import Tests
 from design.tuning.optimization._limits import Limits
@@ -20,11 +20,14 @@ from mimo import MultiloopError
 from mimo._base import Problems, choice, number, positions, positive, table, whole, worded
 from mimo._interaction import paired
 
+# Models by name or in a list, or just one.
+OtherModels: TypeAlias = Mapping[str, ModelLike] | Sequence[ModelLike] | ModelLike
+
 _not_negative = partial(positive, zero=True)
 
 
 def optimal(
-    model: Any,
+    model: ModelLike,
     pairing: Mapping[str, str] | None = None,
     *,
     terms: str = "pi",
@@ -36,7 +39,7 @@ def optimal(
     peak_sensitivity: PerLoop | None = None,
     max_gain: PerLoop | None = None,
     integrity: bool = False,
-    also: Mapping[str, Any] | Sequence[Any] = (),
+    also: OtherModels = (),
     weights: PerLoop | None = None,
     steps: Mapping[str, float] | None = None,
     disturbances: bool = False,
@@ -85,26 +88,30 @@ def optimal(
         If the limits cannot be met, or nothing limits the gain.
     """
     task, problems = Task.of(model, pairing, decoupler), Problems()
-    outputs, read = list(task.pairing), dict[str, Any]()
-    readers: dict[str, Any] = {
-        "derivative": lambda: choice("terms", terms, ("pi", "pid")) == "pid",
-        "horizon": lambda: None if horizon is None else positive("horizon", horizon),
-        "largest": lambda: per_loop("max_gain", max_gain, outputs, partial(positive, infinite=True), np.inf),
-        "tests": lambda: _tests(task, weights, steps, disturbances),
-        "limits": lambda: _limits(task, also, log_modulus, disk_margin, peak_sensitivity, bool(integrity)),
-        "shaped": lambda: task.pid(1.0, setpoint_weight=setpoint_weight, derivative_weight=derivative_weight),
-        "count": lambda: (
-            min(4 + 2 * len(outputs), 14) if starts is None else whole("starts", starts, 1, 1000)
-        ),
-    }
-    for key, reader in readers.items():
-        with problems.collect():
-            read[key] = reader()
+    outputs = list(task.pairing)
+    with problems.collect():
+        derivative = choice("terms", terms, ("pi", "pid")) == "pid"
+    with problems.collect():
+        horizon = None if horizon is None else positive("horizon", horizon)
+    with problems.collect():
+        largest = per_loop("max_gain", max_gain, outputs, partial(positive, infinite=True), np.inf)
+    with problems.collect():
+        tests = _tests(task, weights, steps, disturbances)
+    with problems.collect():
+        limits = _limits(task, also, log_modulus, disk_margin, peak_sensitivity, bool(integrity))
+    with problems.collect():
+        shaped = task.pid(1.0, setpoint_weight=setpoint_weight, derivative_weight=derivative_weight)
+    with problems.collect():
+        count = min(4 + 2 * len(outputs), 14) if starts is None else whole("starts", starts, 1, 1000)
     problems.raise_if_any()
-    shaped, count = read.pop("shaped"), read.pop("count")
-    read["largest"] = read["largest"] / (1 + read["derivative"] / DERIVATIVE_LAG)
     design = Design(
-        task, **read, weights={key: getattr(shaped, key) for key in ("setpoint_weight", "derivative_weight")}
+        task,
+        tests,
+        limits,
+        derivative,
+        largest=largest / (1 + derivative / DERIVATIVE_LAG),
+        weights={"setpoint_weight": shaped.setpoint_weight, "derivative_weight": shaped.derivative_weight},
+        horizon=horizon,
     )
     pid, limit = design.solve(count), design.limits.log_modulus
     if lost := design.lost_integrity(pid):
@@ -129,7 +136,9 @@ def optimal(
     )
 
 
-def _tests(task: Task, weights: Any, steps: Any, disturbances: bool) -> Tests:
+def _tests(
+    task: Task, weights: PerLoop | None, steps: Mapping[str, float] | None, disturbances: bool
+) -> Tests:
     model, outputs = paired(task.model, task.pairing), list(task.pairing)
     upsets = model.disturbance if disturbances else model
     if upsets is None:
@@ -153,18 +162,25 @@ def _tests(task: Task, weights: Any, steps: Any, disturbances: bool) -> Tests:
     return Tests(own, upsets, loads, costs)
 
 
+def _by_name(also: OtherModels) -> Mapping[str, ModelLike]:
+    if isinstance(also, Mapping):
+        return also
+    # A list is always one of models, though to a type checker it may be the rows of one.
+    listed = cast(Sequence[ModelLike], also if isinstance(also, (list, tuple)) else [also])
+    return {f"model {k + 2}": each for k, each in enumerate(listed)}
+
+
 def _limits(
-    task: Task, also: Any, log_modulus: Any, disk_margin: Any, peak_sensitivity: Any, integrity: bool
+    task: Task,
+    also: OtherModels,
+    log_modulus: float | None,
+    disk_margin: float | None,
+    peak_sensitivity: PerLoop | None,
+    integrity: bool,
 ) -> Limits:
-    others = (
-        also
-        if isinstance(also, Mapping)
-        else {
-            f"model {k + 2}": each
-            for k, each in enumerate(also if isinstance(also, (list, tuple)) else [also])
-        }
-    )
-    models = {"the design point": task.model} | {name: linear_model(each) for name, each in others.items()}
+    models = {"the design point": task.model} | {
+        name: linear_model(each) for name, each in _by_name(also).items()
+    }
     return Limits(
         models,
         None if log_modulus is None else number("log_modulus", log_modulus),

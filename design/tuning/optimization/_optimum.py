@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 import mimo
-from design.controllers import PID
+from design.controllers import PID, PIDLike, bare
+from design.tuning.optimization._design import Design
 from design.tuning.rules import NAME, Tuning, ziegler_nichols_settings
 from mimo import MultiloopError
 from mimo._base import FloatArray, Named, Printable, Table, frozen, positive, table, with_unit, worded
@@ -77,11 +78,11 @@ class Optimum(Tuning):
     horizon: float
     limits: str
     lost_integrity: tuple[tuple[str, ...], ...]
-    _design: Any
+    _design: Design
 
-    def error_ratio_of(self, controller: Any) -> float:
+    def error_ratio_of(self, controller: PIDLike) -> float:
         """The same measure for other PID settings with this pairing; ∞ if they are unstable."""
-        pid = getattr(controller, "controller", controller)
+        pid = bare(controller)
         if (
             not isinstance(pid, PID)
             or pid.pairing != self.pairing
@@ -94,7 +95,7 @@ class Optimum(Tuning):
         return self._design.fine.ratio(pid) if mimo.nyquist(self.model, pid).stable else np.inf
 
     def trade_off(
-        self, others: Mapping[str, Any] | None = None, disk_margins: Sequence[float] | None = None
+        self, others: Mapping[str, PIDLike] | None = None, disk_margins: Sequence[float] | None = None
     ) -> TradeOff:
         """What more robustness would cost, with Ziegler–Nichols, the reference and any `others` marked."""
         own = min(self.disk_margin.margin, 1.2)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
@@ -61,7 +60,7 @@ def descend(
     }
     for _ in range(6):
         before, centre = best
-        box: list[Any] = list(
+        box: list[tuple[float | None, float | None]] = list(
             zip(np.maximum(bounds[0], centre - _REACH), np.minimum(bounds[1], centre + _REACH), strict=True)
         )
         box.append((None, None) if safest else (-1e-12, 0))

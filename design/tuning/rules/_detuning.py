@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 import mimo
-from design.controllers import PID, linear_model
+from design.controllers import PID, ModelLike, PIDLike, bare, linear_model
 from mimo import MultiloopError
 from mimo._base import BoolArray, FloatArray, Printable, Table, frozen, real_array
 
@@ -45,15 +45,15 @@ class Detuning(Printable):
 
 
 def detuning(
-    model: Any,
-    controller: Any,
+    model: ModelLike,
+    controller: PIDLike,
     factors: ArrayLike | None = None,
     *,
     limit: float | None = None,
     chosen: float = 1.0,
 ) -> Detuning:
     """Sweep any PID settings through Kc/F and Ti·F; by default from F = 0.5 to three times `chosen`."""
-    model, pid = linear_model(model), getattr(controller, "controller", controller)
+    model, pid = linear_model(model), bare(controller)
     if not isinstance(pid, PID):
         raise MultiloopError("Only PID settings can be detuned. Give a design.PID.")
     swept = (
@@ -62,8 +62,6 @@ def detuning(
         else np.unique(real_array("factors", factors))
     )
     curves = [mimo.log_modulus(model, pid.detuned(factor)) for factor in swept]
-    peaks: list[Any] = [
-        c.peak if c.stable else np.nanmax(c.values) if len(c.values) else np.nan for c in curves
-    ]
+    peaks = [c.peak if c.stable else float(np.nanmax(c.values)) if len(c.values) else np.nan for c in curves]
     limit = 2.0 * len(pid.kc) if limit is None else limit
     return Detuning(frozen(swept), frozen(peaks), frozen([curve.stable for curve in curves]), limit, chosen)

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from mimo._base import COLOURS, GREY, RED, legend, panels
 
 if TYPE_CHECKING:
+    from matplotlib.artist import Artist
     from matplotlib.figure import Figure
 
     from design.tuning.rules._detuning import Detuning
@@ -16,7 +17,8 @@ if TYPE_CHECKING:
 
 def detuning_figure(result: Detuning) -> Figure:
     figure, (axes,) = panels(1, 7, 3.3)
-    factors, entries = result.factors, dict[str, Any]()
+    factors = result.factors
+    entries: dict[str, Artist] = {}
     edges = np.concatenate([factors[:1], np.sqrt(factors[1:] * factors[:-1]), factors[-1:]])
     changes = np.flatnonzero(np.diff(np.concatenate([[False], ~result.stable, [False]])))
     for first, last in changes.reshape(-1, 2):

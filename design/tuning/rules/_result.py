@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from numpy.typing import ArrayLike
 
@@ -96,7 +96,7 @@ class Tuning(Printable):
         )
 
     def _table(self) -> Table:
-        columns: dict[str, Any] = {
+        columns: dict[str, Iterable[object]] = {
             "output": self.pairing,
             "input": self.pairing.values(),
             "Ku": [point and point.gain for point in self.ultimate],

@@ -5,11 +5,10 @@ from __future__ import annotations
 import warnings
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from design.controllers import PID, Decoupler, PerLoop, per_loop
+from design.controllers import PID, Decoupler, ModelLike, PerLoop, per_loop
 from design.tuning.rules._reduction import Reduced, reduced
 from design.tuning.rules._result import Tuning
 from design.tuning.rules._task import NotedWarning, Task
@@ -22,7 +21,7 @@ _PEAK_SENSITIVITY = 2.0
 
 
 def simc(
-    model: Any,
+    model: ModelLike,
     pairing: Mapping[str, str] | None = None,
     *,
     terms: str = "pi",

@@ -6,10 +6,9 @@ import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import mimo
-from design.controllers import PID, Decoupler, decoupler, linear_model
+from design.controllers import PID, Decoupler, ModelLike, PerLoop, decoupler, linear_model
 from design.tuning.rules._result import Tuning
 from mimo import MultiloopError, MultiloopWarning, TransferMatrix, UltimatePoint
 from mimo._interaction import check_pairing, objections_to, pair_positions, paired
@@ -26,9 +25,12 @@ class Task:
     decoupler: Decoupler | None
 
     @classmethod
-    def of(cls, model: Any, pairing: Mapping[str, str] | None, decoupling: Decoupler | str | None) -> Task:
+    def of(
+        cls, model: ModelLike, pairing: Mapping[str, str] | None, decoupling: Decoupler | str | None
+    ) -> Task:
         linear = linear_model(model)
-        pairing = getattr(decoupling, "pairing", None) if pairing is None else pairing
+        if pairing is None and isinstance(decoupling, Decoupler):
+            pairing = decoupling.pairing
         if pairing is None:
             pairing = mimo.recommend_pairing(linear)
         else:
@@ -43,7 +45,8 @@ class Task:
     def apparent(self) -> TransferMatrix:
         """The plant as the loops see it, with theirs on the diagonal."""
         model = paired(self.model, self.pairing)
-        return model @ self.pid(1.0)._decoupling if self.decoupler else model
+        decoupling = self.pid(1.0)._decoupling if self.decoupler else None
+        return model if decoupling is None else model @ decoupling
 
     @cached_property
     def ultimate(self) -> tuple[UltimatePoint | None, ...]:
@@ -55,8 +58,24 @@ class Task:
 
         return tuple(map(found, self.pairing.items()))
 
-    def pid(self, *settings: Any, **options: Any) -> PID:
-        return PID(self.pairing, *settings, **options, decoupler=self.decoupler)
+    def pid(
+        self,
+        kc: PerLoop,
+        ti: PerLoop | None = None,
+        td: PerLoop | None = None,
+        *,
+        setpoint_weight: PerLoop = 1.0,
+        derivative_weight: PerLoop = 0.0,
+    ) -> PID:
+        return PID(
+            self.pairing,
+            kc,
+            ti,
+            td,
+            setpoint_weight=setpoint_weight,
+            derivative_weight=derivative_weight,
+            decoupler=self.decoupler,
+        )
 
     def undetuned(self, rule: str, pid: PID) -> Tuning:
         curve = mimo.log_modulus(self.model, pid)

@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
-from design.controllers import PID, Decoupler
+from design.controllers import PID, Decoupler, ModelLike
 from design.tuning.rules._result import Tuning
 from design.tuning.rules._task import Task
 from mimo import MultiloopError, TransferMatrix, ultimate_point
@@ -20,7 +19,7 @@ _RULES = {"p": (0.5, np.inf, 0.0), "pi": (1 / 2.2, 1 / 1.2, 0.0), "pid": (0.6, 0
 
 
 def ziegler_nichols(
-    model: Any,
+    model: ModelLike,
     pairing: Mapping[str, str] | None = None,
     *,
     terms: str = "pi",
