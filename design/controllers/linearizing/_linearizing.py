@@ -1,4 +1,4 @@
-"""The linearizing controller, and Generic Model Control."""
+"""The linearizing controller."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, fields, replace
 from functools import cached_property
-from typing import Self, TypedDict, Unpack
+from typing import Self
 
 import numpy as np
 
@@ -41,7 +41,7 @@ from plants import Instrument, LinearPlant, OperatingPoint, Plant
 from plants._description import delays_and_lags
 
 _LAWS = ("kravaris", "hirschorn", "dynamic-extension", "gmc")
-_GMC_DAMPING = 3.0
+GMC_DAMPING = 3.0
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
@@ -134,7 +134,7 @@ class Linearizing(Controller, Printable):
             if damping is not None and law != "gmc":
                 raise MultiloopError('damping belongs to GMC. Add law = "gmc", or leave it out.')
             values["damping"] = (
-                per_loop("damping", damping, outputs, positive, _GMC_DAMPING) if law == "gmc" else None
+                per_loop("damping", damping, outputs, positive, GMC_DAMPING) if law == "gmc" else None
             )
         for key, given, kind, valid in (
             ("priority", priority, "output", outputs),
@@ -326,30 +326,3 @@ class Linearizing(Controller, Printable):
             DESCRIPTIONS[self._outer_type],
         ]
         return [*found, *(self.outer_controller._describe()[1:] if self.outer_controller else [])]
-
-
-class GmcOptions(TypedDict, total=False):
-    """The keyword arguments of `Linearizing` that `gmc` passes on."""
-
-    outer: OuterLike
-    observer: float | None
-    priority: Sequence[str]
-    measured: Sequence[str]
-    pairing: Mapping[str, str] | None
-
-
-def gmc(
-    model: Plant,
-    point: OperatingPoint,
-    time_constants: PerLoop,
-    damping: PerLoop = _GMC_DAMPING,
-    **options: Unpack[GmcOptions],
-) -> Linearizing:
-    """Generic Model Control: solve dy/dt = (2ζ/τ)·e + ∫e dt/τ² for the inputs.
-
-    Each output then follows (2ζτs + 1)/(τ²s² + 2ζτs + 1), alone. It overshoots by 13.5% at ζ = 1 and by
-    2.4% at ζ = 3. An output of relative degree r gets r − 1 more poles at −1/τ. The integral stops while a
-    limit holds the output back. `options` are those of `Linearizing`; there is no outer loop by default.
-    """
-    options.setdefault("outer", "none")
-    return Linearizing(model, point, time_constants, law="gmc", damping=damping, **options)
