@@ -6,8 +6,7 @@ The words are those of `_step`, and z is the vector of all the model's variables
 
 from __future__ import annotations
 
-from design._runtime import kernel
-from design.controllers.base import piece
+from design._runtime import inlined
 from mimo._base import FloatArray
 
 # Pieces of the settings.
@@ -108,6 +107,7 @@ FAULTS = (
 
 
 # The cache of compiled code watches only files that hold a kernel. This one makes it watch the layout.
-@kernel
+@inlined
 def scalar(settings: FloatArray, entry: int) -> float:
-    return piece(settings, SCALARS)[entry]
+    """`piece(settings, SCALARS)[entry]`, without the cost of a slice."""
+    return settings[int(settings[SCALARS]) + entry]

@@ -68,15 +68,17 @@ def read_plant(sample: Sample, settings: FloatArray, memory: FloatArray) -> int:
     for k in range(0, len(parameters), SOURCE_ENTRIES):
         z[int(parameters[k + PLACE])] = sample.parameters[int(parameters[k + POSITION])]
     below, above = piece(memory, BELOW), piece(memory, ABOVE)
+    places, handles, depths = piece(settings, INPUTS), piece(settings, HANDLES), piece(settings, DEPTHS)
+    low, high = piece(settings, LOW), piece(settings, HIGH)
     for j in range(len(below)):
         # Behind integrators, a handle may go as far as brings the input to its limit in one sample.
-        place, handle = int(piece(settings, INPUTS)[j]), int(piece(settings, HANDLES)[j])
-        depth, coasting, reach = int(piece(settings, DEPTHS)[j]), 0.0, 1.0
+        place, handle, depth = int(places[j]), int(handles[j]), int(depths[j])
+        coasting, reach = 0.0, 1.0
         for level in range(depth):
             coasting += reach * z[handle - depth + level if level else place]
             reach *= scalar(settings, SAMPLE_TIME)
-        below[j] = (piece(settings, LOW)[j] - coasting) / reach
-        above[j] = (piece(settings, HIGH)[j] - coasting) / reach
+        below[j] = (low[j] - coasting) / reach
+        above[j] = (high[j] - coasting) / reach
     return evaluate(settings, memory)
 
 
@@ -98,14 +100,15 @@ def observe(settings: FloatArray, memory: FloatArray, gain: float) -> None:
     """Move each state's mismatch towards what the model missed of its last change, and note the state and its rate."""
     z, out, observed = piece(memory, Z), piece(memory, OUT), piece(settings, OBSERVED)
     last_states, last_rates = piece(memory, LAST_STATES), piece(memory, LAST_RATES)
+    mismatches, period = piece(settings, MISMATCHES), scalar(settings, SAMPLE_TIME)
     call(int(scalar(settings, ADDRESS)), z, out, out, 0)
     for k in range(len(observed)):
         state, rate = z[int(observed[k])], out[len(out) - len(observed) + k]
         if gain > 0:
-            seen = (state - last_states[k]) / scalar(settings, SAMPLE_TIME)
+            seen = (state - last_states[k]) / period
             # By the trapezoidal rule, so that a right model shows next to no mismatch while it moves.
             expected = (rate + last_rates[k]) / 2
-            z[int(piece(settings, MISMATCHES)[k])] += gain * (seen - expected)
+            z[int(mismatches[k])] += gain * (seen - expected)
         last_states[k], last_rates[k] = state, rate
 
 

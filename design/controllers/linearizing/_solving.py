@@ -43,14 +43,14 @@ def solve(settings: FloatArray, memory: FloatArray) -> int:
     below, above, last = piece(memory, BELOW), piece(memory, ABOVE), piece(memory, LAST_STEP)
     handles, units, size = piece(settings, HANDLES), piece(settings, UNITS), len(u)
     tops = piece(memory, OUT)[int(scalar(settings, LINKS)) :]
-    matrix, damping, previous = tops[size:], 1.0, 0.0
+    matrix, inverse, damping, previous = tops[size:], piece(memory, INVERSE), 1.0, 0.0
     for iteration in range(_MOST_ITERATIONS):
         # u = present handles − A⁻¹ (tops − demand), where A is the characteristic matrix.
         inside = True
         for i in range(size):
             miss[i] = tops[i] - demand[i]
         for j in range(size):
-            free = z[int(handles[j])] - times(piece(memory, INVERSE), j, miss)
+            free = z[int(handles[j])] - times(inverse, j, miss)
             inside = inside and below[j] <= free <= above[j]
             u[j] = min(max(free, below[j]), above[j])
         for i in range(size):

@@ -13,7 +13,7 @@ sets, and is the input itself if there are none. At each sample:
 
 from __future__ import annotations
 
-from design._runtime import kernel
+from design._runtime import inlined, kernel
 from design.controllers.base import Sample, piece
 from design.controllers.fuzzy import fuzzy_step
 from design.controllers.linearizing._allocation import times
@@ -75,8 +75,9 @@ def control(sample: Sample, settings: FloatArray, memory: FloatArray, inputs: Fl
     feedback, forward = piece(settings, FEEDBACK), piece(settings, FORWARD)
     links, demand = piece(memory, OUT)[: int(scalar(settings, LINKS))], piece(memory, DEMAND)
     run_outer_loop(sample, settings, memory, links)
+    corrected = piece(memory, CORRECTED)
     for i in range(len(demand)):
-        demand[i] = times(feedback, i, links) + times(forward, i, piece(memory, CORRECTED))
+        demand[i] = times(feedback, i, links) + times(forward, i, corrected)
     status = solve(settings, memory)
     if status:
         return status
@@ -87,11 +88,12 @@ def control(sample: Sample, settings: FloatArray, memory: FloatArray, inputs: Fl
     return 0
 
 
-@kernel
+@inlined
 def run_outer_loop(sample: Sample, settings: FloatArray, memory: FloatArray, links: FloatArray) -> None:
     """Set v, and from it ASKED and CORRECTED."""
     kind, outer, kept = scalar(settings, OUTER_KIND), piece(settings, OUTER), piece(memory, KEPT)
     v, reference, corrected = piece(memory, V), piece(memory, REFERENCE), piece(memory, CORRECTED)
+    asked, integral = piece(memory, ASKED), piece(memory, INTEGRAL)
     if sample.time == 0:
         for k in range(len(links)):
             reference[k] = links[k]
@@ -107,7 +109,7 @@ def run_outer_loop(sample: Sample, settings: FloatArray, memory: FloatArray, lin
             if scalar(settings, CORRECTS):
                 # It is the reading that must reach the set point, and the law steers the model's output.
                 v[i] -= sensor_offset(sample, settings, memory, i)
-        corrected[i] = piece(memory, ASKED)[i] = v[i] + piece(memory, INTEGRAL)[i]
+        corrected[i] = asked[i] = v[i] + integral[i]
         if kind == FOLLOWING_PI:
             # It acts on the gap to the designed response, and so is idle while the model is right.
             output = int(piece(settings, FIRSTS)[i])
@@ -132,17 +134,18 @@ def advance_reference(settings: FloatArray, memory: FloatArray) -> None:
         reference[k] = following[k]
 
 
-@kernel
+@inlined
 def integrate(sample: Sample, settings: FloatArray, memory: FloatArray, links: FloatArray) -> None:
     """Advance the integrals, and leave in v the value that the valves have made good."""
     v, outer, kept = piece(memory, V), piece(settings, OUTER), piece(memory, KEPT)
+    backward, firsts, reset = piece(settings, BACKWARD), piece(settings, FIRSTS), piece(settings, RESET)
+    miss, integral, kind = piece(memory, MISS), piece(memory, INTEGRAL), scalar(settings, OUTER_KIND)
     for i in range(len(v)):
-        shortfall = times(piece(settings, BACKWARD), i, piece(memory, MISS))
-        error = v[i] - links[int(piece(settings, FIRSTS)[i])]
+        shortfall, error = times(backward, i, miss), v[i] - links[int(firsts[i])]
         # GMC's integral stops while a limit holds the output back.
         if shortfall * error >= 0:
-            piece(memory, INTEGRAL)[i] += piece(settings, RESET)[i] * error
-        if scalar(settings, OUTER_KIND) == WEIGHTED_PI:
+            integral[i] += reset[i] * error
+        if kind == WEIGHTED_PI:
             pid_integrate(
                 sample, outer[SETTINGS * i : SETTINGS * (i + 1)], kept[MEMORY * i : MEMORY * (i + 1)], 0.0
             )
@@ -159,12 +162,13 @@ def actuate(settings: FloatArray, memory: FloatArray, inputs: FloatArray) -> Non
         z[int(handles[j])] = u[j]
     # The observer needs the rates with which the coming sample begins.
     observe(settings, memory, 0.0)
+    places, depths, columns = piece(settings, INPUTS), piece(settings, DEPTHS), piece(settings, COLUMNS)
     for j in range(len(u)):
-        place, depth = int(piece(settings, INPUTS)[j]), int(piece(settings, DEPTHS)[j])
+        place, depth = int(places[j]), int(depths[j])
         value, before = u[j], z[place]
         for level in range(depth - 1, -1, -1):
             # An input's derivatives stand together in z, and end with its handle.
             lower = int(handles[j]) - depth + level if level else place
             value = z[lower] = z[lower] + scalar(settings, SAMPLE_TIME) * value
         # The held value of an input that ramps is its mean over the sample.
-        inputs[int(piece(settings, COLUMNS)[j])] = (value + before) / 2
+        inputs[int(columns[j])] = (value + before) / 2
