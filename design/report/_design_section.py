@@ -50,7 +50,7 @@ def _controller_blocks(made: Controller | Designed) -> Iterator[Block]:
     yield from described(controller)
     if isinstance(controller, Linearizing):
         yield Folded(
-            "The derived law", [Code(controller.derivation.equations), controller.derivation.matrix_table()]
+            "The derived law", [Code(controller.derivation.equations), tables_of(controller.derivation)[-1]]
         )
     elif isinstance(controller, Fuzzy):
         yield Picture(controller.plot, "The control surface.")

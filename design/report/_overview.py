@@ -6,7 +6,7 @@ from design.controllers import PID, Faceplate, Linearizing, as_controller
 from design.study import StudyResult
 from design.tuning import Tuning
 from design.verification import check_table
-from mimo._base import Table, in_unit, sentences_of, with_unit
+from mimo._base import Table, in_unit, sentences_of, tables_of, with_unit
 
 
 def settings_table(result: StudyResult) -> Table:
@@ -34,7 +34,7 @@ def sheet_parts(result: StudyResult) -> list[str | Table]:
         if isinstance(sheet, str):
             failures.append(f"{name} is not on the sheet. {sheet}")
             continue
-        table = sheet.table()
+        (table,) = tables_of(sheet)
         header = ["controller", *table.header]
         rows += [["" if k else name, *row] for k, row in enumerate(table.rows)]
         for note in sheet.notes:

@@ -82,8 +82,7 @@ class Derivation(Printable):
         ]
         return "\n".join(f"{calculus.names[s]} = {self._text(calculus.definitions[s])}" for s in shown)
 
-    def matrix_table(self) -> Table:
-        """The characteristic matrix in the plant's own names, as a `header` and `rows` of text."""
+    def _matrix(self) -> Table:
         structure = self._structure
         rows = [[self._text(chain.top), *map(self._text, chain.slopes)] for chain in structure.chains]
         return Table(
@@ -146,7 +145,7 @@ class Derivation(Printable):
         ]
 
     def _describe(self) -> list[str | Table]:
-        return [*self._findings(), self.equations, "The characteristic matrix:", self.matrix_table()]
+        return [*self._findings(), self.equations, "The characteristic matrix:", self._matrix()]
 
 
 def derivation_of(

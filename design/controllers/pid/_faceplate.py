@@ -71,16 +71,12 @@ class SettingsSheet(Printable):
     def __getitem__(self, output: str) -> LoopSettings:
         return self.loops[output]
 
-    def table(self) -> Table:
-        """The sheet as a `header` and `rows`, one for each loop."""
+    def _describe(self) -> list[str | Table]:
         rows = [
             [*astuple(loop)[:-1], f"the output {loop.direction} when the measurement rises"]
             for loop in self.loops.values()
         ]
-        return Table(["measurement", "output", *self.headings, "direction"], rows)
-
-    def _describe(self) -> list[str | Table]:
-        return [" ".join(self.notes), self.table()]
+        return [" ".join(self.notes), Table(["measurement", "output", *self.headings, "direction"], rows)]
 
 
 @dataclass(frozen=True, kw_only=True)

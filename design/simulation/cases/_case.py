@@ -45,9 +45,10 @@ class Case:
         return own_plant and type(self.controller).__module__.startswith("design.")
 
     def limits(self, name: str) -> tuple[float, float]:
-        owners = (self.controller,) if self.linearized else (self.controller, self.plant)
-        pairs = [getattr(owner, "limits", {}).get(name, (-np.inf, np.inf)) for owner in owners]
-        return max(low for low, _ in pairs), min(high for _, high in pairs)
+        low, high = self.controller._limits_on(name)
+        if self.linearized or name not in self.plant.limits:
+            return low, high
+        return max(low, self.plant.limits[name][0]), min(high, self.plant.limits[name][1])
 
     def setup(self, measured: FloatArray) -> Setup:
         low, high = lows_and_highs({} if self.linearized else self.plant.limits, self.plant.inputs)
