@@ -11,7 +11,7 @@ import inspect
 import os
 import sys
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Mapping
 from functools import cache
 from pathlib import Path
 from types import FunctionType, ModuleType
@@ -76,7 +76,7 @@ def _compile(source: str, signature: str | None, counted: bool, names: dict[str,
     while _unregistered:
         function = _unregistered.pop()
         register_jitable(forceinline=_kernels[function], error_model="numpy")(function)
-    reached = sorted(_fingerprints(names.values(), set()))
+    reached = sorted(_fingerprints(names, set()))
     digest = hashlib.sha256(repr([source, signature, numba.__version__, reached]).encode()).hexdigest()[:32]
     module = ModuleType(f"multiloop_kernel_{digest}")
     path = cache_folder() / f"{module.__name__}.py"
@@ -98,25 +98,22 @@ def _compile(source: str, signature: str | None, counted: bool, names: dict[str,
         return build(cache=False)
 
 
-def _fingerprints(values: Iterable[object], seen: set[object]) -> set[str]:
+def _fingerprints(values: Mapping[str, object], seen: set[object]) -> set[str]:
+    """A constant counts with its name, so that two that swap their values change the result."""
     found = set()
-    for value in values:
+    for name, value in values.items():
         value = inspect.unwrap(value) if callable(value) else value
         if isinstance(value, (int, float)):
-            found.add(repr(value))
+            found.add(f"{name} = {value!r}")
         elif isinstance(value, (FunctionType, type)) and value not in seen:
             seen.add(value)
             if value.__module__.startswith("design."):
                 found |= {value.__qualname__, _module_digest(value.__module__)}
             if isinstance(value, FunctionType) and is_kernel(value):
-                used = (value.__globals__.get(name) for name in value.__code__.co_names)
-                found |= _fingerprints([*used, *_annotated(value)], seen)
+                # The named tuples in its annotations count too, since their order of fields is compiled in.
+                used = [*value.__code__.co_names, *value.__annotations__.values()]
+                found |= _fingerprints({each: value.__globals__.get(each) for each in used}, seen)
     return found
-
-
-def _annotated(function: FunctionType) -> list[object]:
-    """The named tuples that a kernel takes, whose order of fields is compiled in."""
-    return [function.__globals__.get(name) for name in function.__annotations__.values()]
 
 
 @cache
