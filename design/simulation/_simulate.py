@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Mapping
 
 from design.controllers import ControllerLike, PlantLike, as_controller, as_plant
 from design.simulation._run import Run
 from design.simulation.cases import Case, Scenario, check_scenario
 from design.simulation.records import recorded
-from mimo import MultiloopError, MultiloopWarning
-from mimo._base import quoted
+from mimo import MultiloopError
+from mimo._base import quoted, warn
 from plants import LinearPlant, OperatingPoint, Plant
 
 Start = OperatingPoint | Mapping[str, float] | None
@@ -36,7 +35,7 @@ def simulate(plant: PlantLike, controller: ControllerLike, scenario: Scenario, *
     """
     run = run_case(new_case(plant, controller, scenario, start))
     for message in run.warnings:
-        warnings.warn(message, MultiloopWarning, stacklevel=2)
+        warn(message)
     return run
 
 

@@ -45,7 +45,7 @@ from mimo._base._drawing import (
     style,
     time_label,
 )
-from mimo._base._errors import MultiloopError, MultiloopWarning, Problems, nearest, quoted, unknown
+from mimo._base._errors import MultiloopError, MultiloopWarning, Problems, nearest, quoted, unknown, warn
 from mimo._base._linalg import (
     balancing,
     equilibrate,
@@ -143,6 +143,7 @@ __all__ = [
     "time_label",
     "time_unit_of",
     "unknown",
+    "warn",
     "whole",
     "with_unit",
     "worded",

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import difflib
+import inspect
+import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
@@ -29,6 +31,14 @@ class MultiloopError(ValueError):
 
 class MultiloopWarning(UserWarning):
     """A result that is valid but may not be the one that was meant."""
+
+
+def warn(message: str, kind: type[MultiloopWarning] = MultiloopWarning) -> None:
+    """The warning points at the user's own line, however deep inside the packages it arises."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").startswith(("mimo.", "plants.", "design.")):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, kind, stacklevel=level)
 
 
 class Problems(list[str]):

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import heapq
-import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -12,16 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mimo._base import (
-    FloatArray,
-    MultiloopError,
-    MultiloopWarning,
-    Named,
-    Printable,
-    Table,
-    frequency_unit,
-    frozen,
-)
+from mimo._base import FloatArray, MultiloopError, Named, Printable, Table, frequency_unit, frozen, warn
 from mimo._dynamics import growing, lasting_poles
 from mimo._interaction._dynamic_rga import rnga
 from mimo._interaction._relative_gain import (
@@ -208,7 +198,7 @@ def recommend_pairing(model: ModelLike) -> dict[str, str]:
     best = dict(pairings(model)[0].pairing)
     if model.shape[0] != model.shape[1]:
         message = f"The plant is not square, so the choice of {best} depends on its units. Check it, or give a pairing."
-        warnings.warn(message, MultiloopWarning, stacklevel=2)
+        warn(message)
     return best
 
 

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mimo._base import ComplexArray, MultiloopWarning, whole
+from mimo._base import ComplexArray, warn, whole
 from mimo._dynamics import Dynamics, approximated, eigenvalues, not_decaying
 from mimo._model._responses import FrequencyResponse
 
@@ -41,10 +40,8 @@ def as_state_space(
 
     system = approximated(dynamics, whole("pade_order", order, 1, 20))
     if not_decaying(eigenvalues(system[0])).sum() > len(lasting_poles):
-        warnings.warn(
+        warn(
             "Elements with different dead times share an unstable or integrating pole. The Padé model holds "
-            "copies of it, which feedback cannot all move. Use to_frd, or test stability with mimo.nyquist.",
-            MultiloopWarning,
-            stacklevel=3,
+            "copies of it, which feedback cannot all move. Use to_frd, or test stability with mimo.nyquist."
         )
     return control.ss(*system, inputs=control_names(inputs), outputs=control_names(outputs))

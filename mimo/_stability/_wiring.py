@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import re
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
 
-from mimo._base import MultiloopError, MultiloopWarning, Problems, unknown
+from mimo._base import MultiloopError, Problems, unknown, warn
 from mimo._dynamics import constant
 from mimo._model import TransferMatrix, misspelling_of, unnamed
 from mimo._stability._feedback import Feedback
@@ -75,7 +74,7 @@ def _check_names(plant: TransferMatrix, model: TransferMatrix, disturbances: Seq
             f"The plant has no signals called {', '.join(name for own in foreign for name in own)}, so the controller "
             f"is wired by position: from {', '.join(plant.outputs)} to {', '.join(plant.inputs)}. Name them alike."
         )
-        warnings.warn(message, MultiloopWarning, stacklevel=5)
+        warn(message)
 
 
 def strongest_pairs(controller: TransferMatrix) -> tuple[list[int], list[int]]:

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import warnings
-
-from mimo import MultiloopWarning
+from mimo._base import warn
 from plants._description import Description, OperatingPoint
 
 
@@ -37,5 +35,5 @@ def carried(point: OperatingPoint, plant: Description) -> dict[str, float]:
                 f"The point was trimmed with {name} = {value:g}, and the plant has {own:g}. "
                 f"{found.get(name, own):g} is used. To choose, trim this plant and give {name} in the trim."
             )
-            warnings.warn(message, MultiloopWarning, stacklevel=4)
+            warn(message)
     return found

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Container, Iterator, Mapping
 from itertools import chain
 
 import numpy as np
 
-from mimo import MultiloopError, MultiloopWarning
-from mimo._base import FloatArray, Named, Problems, counted, frozen, number, table, unknown
+from mimo import MultiloopError
+from mimo._base import FloatArray, Named, Problems, counted, frozen, number, table, unknown, warn
 from mimo._dynamics import eigenvalues
 from plants._description import Description, OperatingPoint, lows_and_highs
 from plants._steady._newton import Balance
@@ -212,11 +211,9 @@ class SteadyStates:
         if len(points) > 1 and not self.asked:
             shown = [n for n in dict.fromkeys(self.plant.outputs + self.variables) if n not in self.fixed][:2]
             found = "; ".join(f"{listed({n: p[n] for n in shown})} ({p.stability})" for p in points[:7])
-            warnings.warn(
+            warn(
                 f"With {listed(self.given)} the plant has {counted(len(points), 'steady state')}: {found}. "
-                f"The one with {listed({shown[0]: best[shown[0]]})} was taken. Choose one with a guess.",
-                MultiloopWarning,
-                stacklevel=3,
+                f"The one with {listed({shown[0]: best[shown[0]]})} was taken. Choose one with a guess."
             )
         return best
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, fields, replace
 from functools import cached_property
@@ -24,7 +23,7 @@ from design.controllers.linearizing._outer import (
 from design.controllers.linearizing._target import Target, target_of
 from design.controllers.mpc import MPC
 from design.controllers.pid import PID
-from mimo import MultiloopError, MultiloopWarning, TransferMatrix, state_space
+from mimo import MultiloopError, TransferMatrix, state_space
 from mimo._base import (
     FloatArray,
     Printable,
@@ -35,6 +34,7 @@ from mimo._base import (
     positions,
     positive,
     signal_names,
+    warn,
 )
 from mimo._interaction import check_pairing, pair_positions
 from plants import Instrument, LinearPlant, OperatingPoint, Plant
@@ -150,14 +150,14 @@ class Linearizing(Controller, Printable):
         problems.raise_if_any()
         if drifts(self.derivation):
             message = "The zero dynamics do not die out, so a state may drift while the outputs are held."
-            warnings.warn(message, MultiloopWarning, stacklevel=2)
+            warn(message)
         sluggish = float(np.add(*delays_and_lags(model.actuators, list(self.derivation.integrators))).max())
         if self.time_constants.min() < 2 * sluggish:
             message = (
                 f"The law ignores the actuators, whose delay and lag come to {sluggish:g}. "
                 "Keep τ above twice that."
             )
-            warnings.warn(message, MultiloopWarning, stacklevel=2)
+            warn(message)
         with problems.collect("outer"):
             _ = self.outer_controller
         problems.raise_if_any()

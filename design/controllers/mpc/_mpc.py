@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
@@ -11,7 +10,7 @@ import numpy as np
 
 from design.controllers.base import Controller, Law, ModelLike, PerLoop, Sample, Setup, linear_model, per_loop
 from design.controllers.mpc._planner import PLANNER_FAULTS, Brief, Planner, planner_of
-from mimo import MultiloopError, MultiloopWarning, TransferMatrix
+from mimo import MultiloopError, TransferMatrix
 from mimo._base import (
     FloatArray,
     Named,
@@ -23,6 +22,7 @@ from mimo._base import (
     positions,
     positive,
     table,
+    warn,
     whole,
     with_unit,
 )
@@ -122,7 +122,7 @@ class MPC(Controller, Printable):
                 f"MPC moves only every {self._interval:.3g}, and an output answers within {self._quickest:.3g}. "
                 "Give that output a PI loop of its own, or shorten the horizon."
             )
-            warnings.warn(message, MultiloopWarning, stacklevel=2)
+            warn(message)
 
     def offset_free(self, output: str) -> bool:
         """Whether the output is in the model, and there are inputs enough for all."""

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
@@ -10,8 +9,8 @@ import numpy as np
 
 import mimo
 from design.controllers.base import ModelLike, linear_model
-from mimo import MultiloopError, MultiloopWarning, TransferMatrix
-from mimo._base import Printable, Table, choice, listed_roots, with_unit, worded
+from mimo import MultiloopError, TransferMatrix
+from mimo._base import Printable, Table, choice, listed_roots, warn, with_unit, worded
 from mimo._dynamics import Dynamics, Rational, Term, cancel, constant, factored, not_decaying
 from mimo._interaction import limiting_gain, paired
 
@@ -80,7 +79,7 @@ def decoupler(model: ModelLike, kind: str = "static", pairing: Mapping[str, str]
             f"This decoupler is fragile: the relative gains in a row add up to {norm:.3g} in size, so an error of "
             f"{100 / norm:.2g}% in the valves' gains can bring back as much interaction as it removes."
         )
-        warnings.warn(notes[-1], MultiloopWarning, stacklevel=2)
+        warn(notes[-1])
     return Decoupler(
         TransferMatrix(dynamics, model.inputs, model.inputs, model.time_unit), pairs, tuple(notes)
     )

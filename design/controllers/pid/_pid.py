@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -16,8 +15,8 @@ from design.controllers.pid import _steps as at
 from design.controllers.pid._decoupled_step import decoupled_law
 from design.controllers.pid._decoupler import Decoupler
 from design.controllers.pid._steps import MEMORY, pid_step
-from mimo import MultiloopError, MultiloopWarning, TransferMatrix
-from mimo._base import FloatArray, Named, Printable, Problems, Table, number, positive, worded
+from mimo import MultiloopError, TransferMatrix
+from mimo._base import FloatArray, Named, Printable, Problems, Table, number, positive, warn, worded
 from mimo._dynamics import Dynamics, Held, Rational, Term, constant
 from mimo._interaction import check_pairing
 from plants._description import Limits, lows_and_highs, read_tables
@@ -99,7 +98,7 @@ class PID(Controller, Printable):
             name for name, kc, ti in zip(pairs, self.kc, self.ti, strict=True) if not kc and ti < np.inf
         ]:
             message = f"With kc = 0 the loop of {', '.join(dead)} does nothing, whatever its ti."
-            warnings.warn(f"{message} {integral_only_advice()}", MultiloopWarning, stacklevel=2)
+            warn(f"{message} {integral_only_advice()}")
 
     def detuned(self, factor: float) -> PID:
         """The same loops with Kc/F and Ti·F."""

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -23,7 +22,7 @@ from design.tuning.optimization._start import (
 )
 from design.tuning.rules import NotedWarning, Task
 from mimo import MultiloopError
-from mimo._base import BoolArray, FloatArray, Problems
+from mimo._base import BoolArray, FloatArray, Problems, warn
 
 _RANGE = 1e3
 _FAR_MORE, _NO_DIFFERENCE = 30, 0.03
@@ -212,7 +211,7 @@ class Design:
                     f"{self.reference_name}. Errors count in the signals' own units, "
                     "so give weights and steps that say what matters."
                 )
-                warnings.warn(self.notes[-1], NotedWarning, stacklevel=4)
+                warn(self.notes[-1], NotedWarning)
 
     def _cannot(self, safest: PID) -> str:
         several = len(self.limits.models) > 1

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import TypeAlias, cast
@@ -17,7 +16,7 @@ from design.tuning.optimization._limits import Limits
 from design.tuning.optimization._optimum import Optimum, integrity_note
 from design.tuning.rules import NotedWarning, Task
 from mimo import MultiloopError
-from mimo._base import Problems, choice, number, positions, positive, table, whole, worded
+from mimo._base import Problems, choice, number, positions, positive, table, warn, whole, worded
 from mimo._interaction import paired
 
 # Models by name or in a list, or just one.
@@ -116,7 +115,7 @@ def optimal(
     pid, limit = design.solve(count), design.limits.log_modulus
     if lost := design.lost_integrity(pid):
         design.notes.append(integrity_note(lost, design.reference_name))
-        warnings.warn(design.notes[-1], NotedWarning, stacklevel=2)
+        warn(design.notes[-1], NotedWarning)
     return Optimum(
         rule="optimal",
         controller=pid,

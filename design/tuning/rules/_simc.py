@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -13,7 +12,7 @@ from design.tuning.rules._reduction import Reduced, reduced
 from design.tuning.rules._result import Tuning
 from design.tuning.rules._task import NotedWarning, Task
 from mimo import MultiloopError, TransferMatrix
-from mimo._base import Problems, choice, positive
+from mimo._base import Problems, choice, positive, warn
 from mimo._stability import loop_of
 
 NAME = "SIMC"
@@ -54,7 +53,7 @@ def simc(
         if terms == "pid" and not td
     )
     for note in notes:
-        warnings.warn(note, NotedWarning, stacklevel=2)
+        warn(note, NotedWarning)
     return replace(task.undetuned(NAME, pid), notes=notes)
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,6 +10,7 @@ import mimo
 from design.controllers import PID, Decoupler, ModelLike, PerLoop, decoupler, linear_model
 from design.tuning.rules._result import Tuning
 from mimo import MultiloopError, MultiloopWarning, TransferMatrix, UltimatePoint
+from mimo._base import warn
 from mimo._interaction import check_pairing, objections_to, pair_positions, paired
 
 
@@ -36,7 +36,7 @@ class Task:
         else:
             pair_positions(pairing, linear.outputs, linear.inputs)
             if objections := objections_to(linear, pairing):
-                warnings.warn(" ".join(objections), NotedWarning, stacklevel=3)
+                warn(" ".join(objections), NotedWarning)
         if decoupling is not None and not isinstance(decoupling, Decoupler):
             decoupling = decoupler(linear, decoupling, pairing)
         return cls(linear, check_pairing(pairing), decoupling)

@@ -83,3 +83,11 @@ def test_integrity_does_not_depend_on_the_order_of_a_matrix(decoupler):
     for inputs in itertools.permutations(plant.inputs):
         matrix = pid.transfer_matrix().select(inputs)
         assert set(map(frozenset, mimo.integrity(plant, matrix).failures)) == expected
+
+
+@pytest.mark.parametrize("sample_time", [None, 0.1])
+def test_a_warning_points_at_the_callers_line(sample_time):
+    controller = mimo.tfm("0.5", inputs=["level"], outputs=["valve"])
+    with pytest.warns(mimo.MultiloopWarning, match="wired by position") as caught:
+        mimo.nyquist(mimo.tfm("1/(s+1)", inputs=["q"], outputs=["T"]), controller, sample_time=sample_time)
+    assert [each.filename for each in caught] == [__file__]
