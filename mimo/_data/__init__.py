@@ -1,6 +1,15 @@
 """Reads plant-test data as people save them."""
 
 from mimo._data._forms import Column, Columns, DataLike, ReadingArguments, ReadingOptions
-from mimo._data._record import Record, read_record
+from mimo._data._record import Record, as_record, read_record
 
-__all__ = ["Column", "Columns", "DataLike", "ReadingArguments", "ReadingOptions", "Record", "read_record"]
+__all__ = [
+    "Column",
+    "Columns",
+    "DataLike",
+    "ReadingArguments",
+    "ReadingOptions",
+    "Record",
+    "as_record",
+    "read_record",
+]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import Unpack
 
 import numpy as np
 
@@ -21,9 +22,10 @@ from mimo._base import (
     option,
     positive,
     signal_names,
+    warn,
 )
 from mimo._data._cells import decimal_mark, is_missing, is_value, numbers
-from mimo._data._forms import Column, Columns, DataLike
+from mimo._data._forms import Column, Columns, DataLike, ReadingOptions
 from mimo._data._order import merged, newest_first
 from mimo._data._quality import bad_rows, quality_columns
 from mimo._data._table import DataTable, table_of
@@ -243,3 +245,19 @@ def _gaps_at_moves(name: str, time: FloatArray, values: FloatArray) -> Iterator[
 
 def _held(values: FloatArray) -> FloatArray:
     return values[np.maximum.accumulate(np.where(np.isfinite(values), np.arange(len(values)), 0))]
+
+
+def as_record(
+    data: Record | DataLike, inputs: Columns = (), outputs: Columns = (), **reading: Unpack[ReadingOptions]
+) -> Record:
+    if not isinstance(data, Record):
+        return read_record(data, inputs, outputs, **reading)
+    unused = [name for name, value in reading.items() if value is not None]
+    for name, asked, own in (("inputs", inputs, data.inputs), ("outputs", outputs, data.outputs)):
+        if np.ravel(asked).tolist() not in ([], list(own)):
+            unused.append(name)
+    if unused:
+        warn(
+            f"A Record is used whole, so this has no effect: {', '.join(unused)}. Give it to read_record instead."
+        )
+    return data

@@ -22,7 +22,7 @@ from mimo._base import (
     unknown,
     whole,
 )
-from mimo._data import Column, Columns, DataLike, ReadingOptions, Record, read_record
+from mimo._data import Column, Columns, DataLike, ReadingOptions, Record, as_record
 from mimo._dynamics import Dynamics, Rational, Term
 from mimo._fit._estimate import ZERO, Element, estimate
 from mimo._fit._output import OutputModel
@@ -70,7 +70,7 @@ def fit(
     max_delay
         The longest dead time to consider; by default a third of the record.
     """
-    record = data if isinstance(data, Record) else read_record(data, inputs, outputs, **reading)
+    record = as_record(data, inputs, outputs, **reading)
     names, measured, span = list(record.inputs), list(record.outputs), float(np.ptp(record.time))
     earlier = np.array([values[0] for values in record.inputs.values()])
     for name, level in table("before", before).items():

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 import numpy as np
 
 from mimo._base import FloatArray, MultiloopError, Named, Printable, Table, frozen, in_unit, option
-from mimo._data import DataLike, ReadingArguments, Record, read_record
+from mimo._data import DataLike, ReadingArguments, Record, as_record
 from mimo._fit._estimate import Element
 from mimo._fit._output import signed_least_squares
 from mimo._fit._responses import HeldInput
@@ -106,7 +106,7 @@ class Fit(Comparison):
         `data` is a `Record`, or else anything that `read_record` takes, with its options as `reading`.
         """
         options: ReadingArguments = {"inputs": self.model.inputs, "outputs": self.model.outputs, **reading}
-        record = data if isinstance(data, Record) else read_record(data, **options)
+        record = as_record(data, **(reading if isinstance(data, Record) else options))
         if (len(record.outputs), len(record.inputs)) != self.model.shape:
             raise MultiloopError("The second record must have the same inputs and outputs as the first.")
         if record.time_unit != self.record.time_unit:

@@ -213,3 +213,13 @@ def test_an_element_that_is_absent_stays_small():
 def test_faulty_measurements_are_pointed_out(name, spoil, words):
     data = two_steps(0)
     assert any(words in warning for warning in fitted({**data, name: spoil(data[name])}).warnings)
+
+
+def test_options_for_reading_are_not_dropped_unseen_with_a_record():
+    time = np.arange(60.0)
+    data = {"time": time, "u": 1.0 * (time >= 5), "y": 2 * (1 - np.exp(-np.maximum(time - 7, 0) / 6))}
+    record = mimo.read_record(data, "u", "y")
+    with pytest.warns(mimo.MultiloopWarning, match="no effect: window, inputs\\."):
+        found = mimo.fit(record, "v", "y", window=(0, 30))
+    with pytest.warns(mimo.MultiloopWarning, match="no effect: window\\."):
+        found.check(record, window=(0, 30))
