@@ -58,7 +58,9 @@ def as_feedback(controller: ControllerLike) -> Feedback | None:
     if controller is None or isinstance(controller, Feedback):
         return controller
     # isinstance with a protocol is far slower, and from Python 3.12 misses what a wrapper delegates.
-    given = getattr(controller, "controller", controller)
+    # A user's controller may wrap another as its `controller`. It is then its own linear form that runs.
+    is_own = getattr(controller, "law", None) and getattr(controller, "transfer_matrix", None)
+    given = controller if is_own else getattr(controller, "controller", controller)
     if transfer_matrix := getattr(given, "transfer_matrix", None):
         pairing, differences = getattr(given, "pairing", None), getattr(given, "_held", None)
         return Feedback(transfer_matrix(), by_name=True, pairing=pairing, differences=differences)

@@ -91,3 +91,17 @@ def test_a_warning_points_at_the_callers_line(sample_time):
     with pytest.warns(mimo.MultiloopWarning, match="wired by position") as caught:
         mimo.nyquist(mimo.tfm("1/(s+1)", inputs=["q"], outputs=["T"]), controller, sample_time=sample_time)
     assert [each.filename for each in caught] == [__file__]
+
+
+def test_a_controller_that_wraps_another_is_judged_by_its_own_matrix():
+    class Tenfold(design.Controller):
+        controller = design.PID({"y1": "u1"}, 1)
+
+        def transfer_matrix(self):
+            return 10 * self.controller.transfer_matrix()
+
+    # 1/(s + 1)³ has an ultimate gain of 8.
+    assert [mimo.nyquist("1/(s+1)^3", each).stable for each in (Tenfold.controller, Tenfold())] == [
+        True,
+        False,
+    ]
