@@ -128,7 +128,7 @@ class Fuzzy(Controller, Printable):
         read("change_scale", change_scale, positive)
         read("move_scale", move_scale, number)
         read("bin_width", bin_width, positive)
-        read("learning_rate", learning_rate, partial(positive, zero=True))
+        read("learning_rate", 0.0 if learning_rate is None else learning_rate, partial(positive, zero=True))
         with problems.collect():
             choice("inference", inference, ("product", "min"))
         with problems.collect():

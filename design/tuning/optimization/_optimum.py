@@ -95,13 +95,18 @@ class Optimum(Tuning):
         return self._design.fine.ratio(pid) if mimo.nyquist(self.model, pid).stable else np.inf
 
     def trade_off(
-        self, others: Mapping[str, PIDLike] | None = None, disk_margins: Sequence[float] | None = None
+        self,
+        others: Mapping[str, PIDLike] | None = None,
+        disk_margins: Sequence[float] | FloatArray | None = None,
     ) -> TradeOff:
         """What more robustness would cost, with Ziegler–Nichols, the reference and any `others` marked."""
         own = min(self.disk_margin.margin, 1.2)
-        margins = [
-            positive("A disk margin", m) for m in disk_margins or own * np.array([0.55, 0.75, 1, 1.25, 1.5])
-        ]
+        asked = (
+            own * np.array([0.55, 0.75, 1, 1.25, 1.5])
+            if disk_margins is None or not len(disk_margins)
+            else disk_margins
+        )
+        margins = [positive("A disk margin", margin) for margin in asked]
         found = self._design.frontier(self.controller, own, margins)
         marked = {"this design": self.controller, self.base_rule: self.base}
         with suppress(MultiloopError):
