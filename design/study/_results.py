@@ -13,7 +13,7 @@ from design._runtime import Json, strict
 from design.controllers import PID, Controller, Designed, Fuzzy, Scheduled, SettingsSheet, as_controller
 from design.search import Evolution, Learning
 from design.simulation import Run, StepResult
-from design.study._reader import FORMAT
+from design.study._source import FORMAT
 from design.tuning import Optimum, Task, Tuning
 from design.verification import Assessment, Check, Sweep, Verification
 from mimo import MultiloopError, TransferMatrix

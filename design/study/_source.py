@@ -6,11 +6,11 @@ import os
 import re
 import tomllib
 from pathlib import Path
-from typing import Any
 
 from mimo import MultiloopError
 from mimo._base import decode, nearest, read_bytes, unknown
 
+FORMAT = 1
 _BUNDLED = Path(__file__).parent / "bundled"
 _MEGABYTES = 5
 _HINTS = {
@@ -52,7 +52,7 @@ def locate(source: str | os.PathLike[str]) -> Path:
     )
 
 
-def read_toml(path: Path) -> dict[str, Any]:
+def read_toml(path: Path) -> dict[str, object]:
     text = decode(read_bytes(path, _MEGABYTES))
     if long_key := re.search(r"""^[ \t]*\[*(?:[\w "'-]{1,200}\.){100}""", text, re.MULTILINE):
         raise MultiloopError(

@@ -11,7 +11,6 @@ from typing import Any
 
 from design._runtime import Json, Scheduler
 from design.controllers import PID, Controller, Designed, Faceplate, SettingsSheet, as_controller
-from design.study._reader import StudyReader
 from design.study._results import loop_pairing, results_of
 from design.study._source import locate, read_toml
 from design.tuning import Tuning
@@ -195,14 +194,17 @@ def load_study(source: str | os.PathLike[str], *, scheduler: Scheduler = None) -
     mimo.MultiloopError
         With every mistake in the file, and every design that cannot be made.
     """
+    # The reader brings in pydantic, which nothing else needs.
+    from design.study._reader import StudyReader
+
     path = locate(source)
     with warnings.catch_warnings(record=True) as caught, advising("study"):
         warnings.simplefilter("always", MultiloopWarning)
-        read: Any = StudyReader(read_toml(path), path.parent, scheduler)
+        read = StudyReader(read_toml(path), path.parent, scheduler)
     return Study(
         path.stem,
-        read.top.get("title") or path.stem,
-        read.top.get("description", "").strip(),
+        read.top.title or path.stem,
+        read.top.description.strip(),
         read.plant,
         Named(read.points),
         Named(read.controllers),

@@ -9,43 +9,45 @@ from typing import Any
 
 import mimo
 import plants
-from design.controllers import Faceplate
+from design.controllers import Controller, Designed, Faceplate
 from design.simulation import Scenario
+from design.verification import Trial
 from mimo import TransferMatrix
 from mimo._base import choice
 from mimo._model import aligned
 from plants import LinearPlant, OperatingPoint, Plant
 from plants._library import MATRICES
 
+Made = Controller | Designed
+
 
 @dataclass(frozen=True)
 class Site:
-    """Where a controller is designed."""
+    """Where a controller is designed. `controllers` are those made so far, and `homes` their points."""
 
     plant: Plant | LinearPlant
     point: OperatingPoint
-    points: Mapping[str, Any]
-    trials: Mapping[str, Any]
-    controllers: Mapping[str, Any]
+    points: Mapping[str, OperatingPoint]
+    trials: Mapping[str, Trial]
+    controllers: Mapping[str, Made]
     homes: Mapping[str, str]
     faceplate: Faceplate
     folder: Path
     scheduler: Any
 
-    def model(self, which: Any = "jacobian") -> TransferMatrix:
+    def model(self, which: str | list[list[str | float]] = "jacobian") -> TransferMatrix:
         if which == "jacobian":
             return self.plant.linearize(self.point)
         if which == "reaction-curve":
             return self.plant.reaction_curves(self.point).model
-        if isinstance(which, str):
-            named = mimo.tfm(
-                plants.library(choice("model", which, ["jacobian", "reaction-curve", *MATRICES]))
-            )
-            which = named.select(
-                aligned(named.outputs, self.plant.outputs), aligned(named.inputs, self.plant.inputs)
-            )
-        return mimo.tfm(
-            which, inputs=self.plant.inputs, outputs=self.plant.outputs, time_unit=self.plant.time_unit
+        plant = self.plant
+        elements = self._from_library(which) if isinstance(which, str) else which
+        return mimo.tfm(elements, inputs=plant.inputs, outputs=plant.outputs, time_unit=plant.time_unit)
+
+    def _from_library(self, name: str) -> TransferMatrix:
+        named = mimo.tfm(plants.library(choice("model", name, ["jacobian", "reaction-curve", *MATRICES])))
+        return named.select(
+            aligned(named.outputs, self.plant.outputs), aligned(named.inputs, self.plant.inputs)
         )
 
     def pairing(self, given: Mapping[str, str] | None) -> Mapping[str, str]:
@@ -56,4 +58,4 @@ class Site:
 
     def trial(self, name: str) -> tuple[Scenario, OperatingPoint]:
         trial = self.trials[choice("scenario", name, self.trials)]
-        return trial.scenario, self.points[trial.start]
+        return trial.scenario, self.points[str(trial.start)]

@@ -1,0 +1,139 @@
+"""The [plant] table in its three forms, and the entries of [points]."""
+
+from typing import Annotated, ClassVar, get_args
+
+from pydantic import ConfigDict, Field
+
+import mimo
+import plants
+from design.study.tables._keys import Expected, Keys
+from design.study.tables._values import Intervals, Matrix, Names, Values, offering
+from plants import LinearPlant, Plant
+
+
+class InstrumentKeys(Keys):
+    """A sensor or an actuator: exp(−delay·s)/(lag·s + 1)."""
+
+    delay: float | None = Field(None, description="Its dead time.")
+    lag: float | None = Field(None, description="Its time constant.")
+
+
+Instruments = dict[
+    str, Annotated[InstrumentKeys, Expected("a table with a delay, a lag or both", by_entry=True)]
+]
+
+
+class PlantKeys(Keys):
+    """What a plant of any form may be fitted with. A form is `marked_by` a key that no other has."""
+
+    marked_by: ClassVar[str]
+
+    limits: Intervals | None = Field(
+        None,
+        description="[low, high] for any input; inf leaves a side open. For a matrix they are deviations.",
+    )
+    sensors: Instruments | None = Field(None, description="By output; ideal where none is given.")
+    actuators: Instruments | None = Field(None, description="By input; ideal where none is given.")
+
+    def bare(self) -> Plant | LinearPlant | None:
+        """The plant before its tables are applied; None if a key that it needs is wrong."""
+        raise NotImplementedError
+
+
+class NonlinearKeys(PlantKeys):
+    """The tables that `Plant.replace` takes."""
+
+    parameters: Values | None = Field(None, description="The value of each parameter, as in { k = 1.8 }.")
+    guess: Values | None = Field(
+        None,
+        description="Rough values of states, inputs or outputs, where the search for a steady state starts.",
+    )
+    bounds: Intervals | None = Field(
+        None, description="[low, high] for any state. A run whose state leaves these has diverged."
+    )
+
+
+class LibraryKeys(NonlinearKeys):
+    """A plant of the library."""
+
+    marked_by = "library"
+
+    library: Annotated[str, offering(*plants.library_names())] = Field(description="The plant's name.")
+
+    def bare(self) -> Plant | LinearPlant | None:
+        if not self.has("library"):
+            return None
+        found = plants.library(self.library)
+        return found if isinstance(found, Plant) else LinearPlant(found)
+
+
+class MatrixKeys(PlantKeys):
+    """A linear plant, typed as transfer functions."""
+
+    marked_by = "matrix"
+
+    matrix: Matrix = Field(
+        description='Rows of transfer functions such as "12.8 exp(-s)/(16.7s + 1)", one row for each output.'
+    )
+    inputs: Names | None = Field(None, description="The names of the columns.")
+    outputs: Names | None = Field(None, description="The names of the rows.")
+    time_unit: str | None = Field(None, description='A label, such as "min".')
+    disturbance_matrix: Matrix | None = Field(
+        None, description="Rows of transfer functions, with a column for each disturbance."
+    )
+    disturbances: Names | None = Field(None, description="The names of the disturbances.")
+
+    def bare(self) -> LinearPlant | None:
+        if not self.has("matrix", *filter(self.wrote, ("inputs", "outputs"))):
+            return None
+        labels = self.given("inputs", "outputs", "time_unit", "disturbances")
+        return LinearPlant(mimo.tfm(self.matrix, disturbance=self.disturbance_matrix, **labels))
+
+
+class EquationsKeys(NonlinearKeys):
+    """A nonlinear plant, from its equations."""
+
+    marked_by = "equations"
+
+    equations: str = Field(
+        description="One equation a line, in any order: dh/dt = … makes h a state, and outflow = … names a quantity."
+    )
+    inputs: Names = Field(description="The names that a controller moves.")
+    outputs: Names = Field(description="The states or named quantities that are measured.")
+    time_unit: str | None = Field(None, description='A label, such as "min".')
+
+    def bare(self) -> Plant | None:
+        if not self.has("equations", "inputs", "outputs"):
+            return None
+        # Only the parameters' names count here, so that a wrong value is no mistake in the equations too.
+        parameters = dict.fromkeys(self.names_in("parameters"), 1.0)
+        return Plant(**self.given_except(*NonlinearKeys.model_fields), parameters=parameters)
+
+
+AnyPlant = LibraryKeys | MatrixKeys | EquationsKeys
+PLANT_FORMS: dict[str, type[PlantKeys]] = {form.marked_by: form for form in get_args(AnyPlant)}
+
+
+class SignalKeys(Keys):
+    """The names that can be read off a plant of any form, even one that cannot be built."""
+
+    inputs: Names
+    outputs: Names
+    disturbances: Names = Field([])
+
+
+class PointKeys(Keys):
+    """A steady state. Fix as many inputs, outputs or states as the plant has inputs, and set any parameters."""
+
+    model_config = ConfigDict(json_schema_extra={"additionalProperties": {"type": "number"}})
+    others: ClassVar[object] = float
+
+    guess: Values | float | None = Field(
+        None, description="Rough values that choose among several steady states, as in { T = 370 }."
+    )
+
+    def fixed_and_guess(self) -> tuple[Values, Values | None]:
+        # A number under `guess` fixes a signal of that name.
+        if isinstance(self.guess, dict):
+            return self.given_except("guess"), self.guess
+        return self.given_except(), None
