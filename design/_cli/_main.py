@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import io
 import sys
 
 import typer
 
 from design._cli._fit import fit
-from design._cli._run import examples, run
+from design._cli._run import examples, run, schema
 from mimo import MultiloopError
 from mimo._base import advising, printable
 
@@ -21,13 +22,13 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (run, examples, fit):
+for command in (run, examples, fit, schema):
     app.command()(command)
 
 
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
+        if isinstance(stream, io.TextIOWrapper):
             # A legacy code page must not lose the verdict to one character.
             stream.reconfigure(errors="replace")
     try:

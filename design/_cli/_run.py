@@ -1,7 +1,8 @@
-"""`multiloop run` and `multiloop examples`."""
+"""`multiloop run`, `multiloop examples` and `multiloop schema`."""
 
 from __future__ import annotations
 
+import json as json_module
 import sys
 import tomllib
 from contextlib import nullcontext
@@ -12,7 +13,7 @@ import typer
 
 from design._runtime import connected
 from design.report import results_json, summary, tone_of, write_junit, write_report
-from design.study import StudyResult, bundled_names, bundled_text, load_study
+from design.study import StudyResult, bundled_names, bundled_text, json_schema, load_study
 from mimo._base import Table, printable
 
 FAILED = 1
@@ -68,6 +69,15 @@ def examples(
         print("\nRun one with `multiloop run NAME`, or copy it with `multiloop examples NAME > study.toml`.")
     else:
         sys.stdout.write(bundled_text(name))
+
+
+def schema() -> None:
+    """Print the study format as JSON Schema, for an editor.
+
+    Save it with `multiloop schema > study.schema.json`, and begin a study with the line
+    `#:schema ./study.schema.json`.
+    """
+    print(json_module.dumps(json_schema(), indent=2))
 
 
 def _print_summary(result: StudyResult) -> None:
