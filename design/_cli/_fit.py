@@ -6,9 +6,10 @@ import io
 import json as json_module
 import warnings
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, TypedDict
 
 import typer
+from typer.models import OptionInfo
 
 import mimo
 from design._runtime import strict, write_files
@@ -19,7 +20,18 @@ from mimo._base import printable
 Repeated = list[str] | None
 
 
-def _option(flag: str, metavar: str, text: str) -> Any:
+class _Reading(TypedDict):
+    """How both the data file and the second one are read."""
+
+    time: str | None
+    sample_time: float | None
+    time_unit: str | None
+    dates: str | None
+    decimal: str | None
+    sheet: str | None
+
+
+def _option(flag: str, metavar: str, text: str) -> OptionInfo:
     return typer.Option(flag, metavar=metavar, help=text, show_default=False)
 
 
@@ -75,14 +87,9 @@ def fit(
             raise MultiloopError(f"{path} is the data file. Choose another name.")
     if plot and plot.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise MultiloopError(f"Cannot draw to {plot}. End its name in .png, .svg or .pdf.")
-    reading: dict[str, Any] = {
-        "time": time,
-        "sample_time": sample_time,
-        "time_unit": time_unit,
-        "dates": dates,
-        "decimal": decimal,
-        "sheet": sheet,
-    }
+    reading = _Reading(
+        time=time, sample_time=sample_time, time_unit=time_unit, dates=dates, decimal=decimal, sheet=sheet
+    )
     record = mimo.read_record(data, inputs, outputs, window=(first, last), **reading)
     signs = {_pair(text, "--zero", record): 0 for text in zero or ()}
     for pair, word in (_setting(text, "--sign", "T,F=+") for text in sign or ()):
@@ -92,14 +99,16 @@ def fit(
     levels = {
         name: _number(level) for name, level in (_setting(text, "--before", "F=0") for text in before or ())
     }
-    known: dict[str, Any] = {
-        "before": levels,
-        "at_rest": at_rest,
-        "drift": drift,
-        "signs": signs,
-        "max_delay": max_delay,
-    }
-    found = mimo.fit(record, order=order, integrating=integrating or (), **known)
+    found = mimo.fit(
+        record,
+        order=order,
+        integrating=integrating or (),
+        before=levels,
+        at_rest=at_rest,
+        drift=drift,
+        signs=signs,
+        max_delay=max_delay,
+    )
     second = check and found.check(check, inputs=inputs, outputs=outputs, **reading)
     if json:
         checked = second and {"fit": dict(second.fit), "warnings": second.warnings}

@@ -5,19 +5,21 @@ from __future__ import annotations
 import json
 import os
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 
 import mimo
 from design._runtime import write_files
-from design.study._reader import FORMAT
-from design.tuning import Tuning, blt, optimal, simc
+from design.study._source import FORMAT
+from design.tuning import Optimum, Tuning, blt, optimal, simc
 from mimo import Element, Fit, MultiloopError
 from mimo._base import advising, option, printable
+
+_Value: TypeAlias = "str | float | Sequence[_Value] | Mapping[str, _Value]"
 
 
 def write_study(fit: Fit, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
@@ -35,17 +37,17 @@ def refuse_to_overwrite(path: Path, overwrite: bool) -> None:
         )
 
 
-def _toml(value: Any) -> str:
+def _toml(value: _Value) -> str:
     if isinstance(value, str):
         return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
     if isinstance(value, Mapping):
         return "{ " + ", ".join(f"{_toml(key)} = {_toml(item)}" for key, item in value.items()) + " }"
-    if isinstance(value, (list, tuple, np.ndarray)):
+    if isinstance(value, Sequence):
         return f"[{', '.join(map(_toml, value))}]"
     return f"{value:.6g}"
 
 
-def _table(name: str, keys: Mapping[str, Any]) -> Iterator[str]:
+def _table(name: str, keys: Mapping[str, _Value]) -> Iterator[str]:
     yield from ("", f"[{name}]", *(f"{key} = {_toml(value)}" for key, value in keys.items()))
 
 
@@ -71,10 +73,12 @@ def _lines(fit: Fit, title: str) -> Iterator[str]:
     yield from _controllers(fit, sizes, tuned)
     if not tuned:
         return
-    horizon = float(f"{getattr(tuned[-1], 'horizon', 15 * tuned[-1].controller.ti.max()):.2g}")
+    last = tuned[-1]
+    settled_after = last.horizon if isinstance(last, Optimum) else 15 * last.controller.ti.max()
+    horizon = float(f"{settled_after:.2g}")
     fastest = min(2 * np.pi / each.disk_margin.frequency for each in tuned) / 50
     fastest = min(fastest, *(each.controller.ti.min() / 10 for each in tuned))
-    steps = [
+    steps: list[_Value] = [
         {"at": k * horizon, "setpoint": name, "by": sizes[name]} for k, name in enumerate(tuned[0].pairing)
     ]
     duration = horizon * len(steps)
@@ -100,34 +104,29 @@ def _controllers(fit: Fit, sizes: dict[str, float], tuned: list[Tuning]) -> Iter
     except MultiloopError as error:
         yield from ("", f"# No controller is given. {printable(str(error))}")
         return
-    interval, rule, cap = (
-        float(np.median(np.diff(np.unique(fit.record.time)))),
-        dict[str, Any](),
-        dict[str, Any](),
-    )
+    interval = float(np.median(np.diff(np.unique(fit.record.time))))
+    rule: dict[str, _Value] = {}
+    cap: dict[str, _Value] = {}
     elements = [fit.elements[model.outputs.index(y)][model.inputs.index(u)] for y, u in pairing.items()]
     if any(element.delay < interval / 2 for element in elements):
         yield from (
             "",
             "# A dead time is shorter than the test could resolve, so the loops' speeds are set here.",
         )
-        rule = {
-            "base": "simc",
-            "tau_c": [float(f"{max(e.delay, sum(e.lags) / 4, 4 * interval):.3g}") for e in elements],
-        }
+        tau_c = [float(f"{max(e.delay, sum(e.lags) / 4, 4 * interval):.3g}") for e in elements]
+        rule = {"base": "simc", "tau_c": tau_c}
         with suppress(MultiloopError):
-            cap = {
-                "max_gain": [
-                    float(f"{2 * abs(kc):.3g}")
-                    for kc in simc(model, pairing, tau_c=rule["tau_c"]).controller.kc
-                ]
-            }
+            gains = simc(model, pairing, tau_c=tau_c).controller.kc
+            cap = {"max_gain": [float(f"{2 * abs(kc):.3g}") for kc in gains]}
     signals = [name for pair in pairing.items() for name in pair]
-    costs = {
+    costs: dict[str, _Value] = {
         "weights": [float(f"{1 / sizes[name]:.3g}") for name in pairing],
         "steps": {name: sizes[name] for name in signals},
     }
-    designs: tuple[Any, ...] = (("blt", blt, rule), ("optimal", optimal, costs | cap))
+    designs: list[tuple[str, Callable[..., Tuning], dict[str, _Value]]] = [
+        ("blt", blt, rule),
+        ("optimal", optimal, costs | cap),
+    ]
     for name, design, keys in designs:
         try:
             tuned.append(design(model, pairing, **keys))
@@ -137,6 +136,10 @@ def _controllers(fit: Fit, sizes: dict[str, float], tuned: list[Tuning]) -> Iter
 
 
 def _fraction(element: Element, kind: str) -> float:
-    value = sum(element.lags) if kind == "lag" else getattr(element, kind)
-    reach = np.abs(np.subtract(getattr(element, f"{kind}_interval"), value)).max()
+    value, interval = {
+        "gain": (element.gain, element.gain_interval),
+        "lag": (sum(element.lags), element.lag_interval),
+        "delay": (element.delay, element.delay_interval),
+    }[kind]
+    reach = np.abs(np.subtract(interval, value)).max()
     return float(f"{min(reach / abs(value), 0.9 if kind == 'lag' else 1.0):.2g}") if value else 0.0
