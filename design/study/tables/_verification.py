@@ -64,7 +64,7 @@ class RequirementKeys(Keys):
     scenario: str | None = Field(None, description="The scenario in which they are taken.")
     output: str | None = Field(None, description="The output whose figures are bounded.")
     input: str | None = Field(None, description="The input whose figures are bounded.")
-    status: Literal["settled", "oscillating", "diverged", "unsettled"] | None = Field(
+    status: Literal["settled", "unsettled", "oscillating", "diverged"] | None = Field(
         None, description='How the run must end, usually "settled".'
     )
     point: Annotated[str | list[str], Expected("a name or a list of names")] | None = Field(

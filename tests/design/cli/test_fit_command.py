@@ -1,5 +1,7 @@
 import json
+import tomllib
 
+import jsonschema
 import numpy as np
 import pytest
 
@@ -48,6 +50,8 @@ def test_from_a_file_to_a_study_that_runs(command, tmp_path, delay):
     )
     assert found["check"]["fit"]["Level"] == pytest.approx(found["fit"]["Level"], abs=0.1)
     assert (tmp_path / "fit.png").read_bytes().startswith(b"\x89PNG")
+    study = tomllib.loads((tmp_path / "fitted.toml").read_text(encoding="utf-8"))
+    jsonschema.validate(study, json.loads(command("schema")[1]))
     code, out, _ = command("run", "fitted.toml", "--json")
     results = json.loads(out)
     assert (code, list(results["controllers"])) == (0, ["blt", "optimal"])
