@@ -3,7 +3,7 @@
 from design.simulation._plots import runs_figure, signal_axes, thinned
 from design.simulation._run import Run, StepResult
 from design.simulation._simulate import Start, new_case, run_case, simulate, start_point
-from design.simulation.cases import Case, Scenario, Step, check_scenario, step_problem
+from design.simulation.cases import Case, Scenario, Signals, Step, check_scenario, step_problem
 from design.simulation.judging import OSCILLATING, SETTLED, STATUSES, UNSETTLED, InputMetrics, OutputMetrics
 from design.simulation.records import Divergence
 
@@ -18,6 +18,7 @@ __all__ = [
     "OutputMetrics",
     "Run",
     "Scenario",
+    "Signals",
     "Start",
     "Step",
     "StepResult",

@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
-from typing import Any, cast
 
-from design.controllers import Faceplate
-from design.simulation import Scenario, Step, check_scenario, step_problem
-from design.study._plant import DeclaredNames, declared_names, read_plant, read_points
+from design._runtime import Scheduler
+from design.controllers import Faceplate, as_controller
+from design.simulation import Scenario, Signals, Step, check_scenario, step_problem
+from design.study._plant import declared_names, read_plant, read_points
 from design.study._source import FORMAT
 from design.study.tables import (
     CONTROLLER_TYPES,
@@ -51,7 +51,9 @@ class StudyReader:
     that the file gives, so that a mistake is not reported again wherever its table is used.
     """
 
-    def __init__(self, data: Mapping[str, object], folder: Path = Path(), scheduler: Any = None) -> None:
+    def __init__(
+        self, data: Mapping[str, object], folder: Path = Path(), scheduler: Scheduler = None
+    ) -> None:
         _check_format(data.get("format"))
         self.folder, self.scheduler = folder, scheduler
         self.problems = problems = Problems()
@@ -59,7 +61,7 @@ class StudyReader:
         self._plant, self._plant_is_sound = (
             read_plant(top.plant, problems) if top.has("plant") else (None, False)
         )
-        self._signals: Plant | LinearPlant | DeclaredNames | None = self._plant
+        self._signals: Signals | None = self._plant
         if self._plant is None and top.has("plant"):
             self._signals = declared_names(top.plant)
         self._point_names, self.points = read_points(top.points, self._plant, self._plant_is_sound, problems)
@@ -126,10 +128,7 @@ class StudyReader:
     def _step(self, where: str, table: object) -> Step | None:
         keys = StepKeys.read(table, where, self.problems)
         for kind, name in keys.signals().items():
-            # Only the plant's names are looked at.
-            if self._signals is not None and (
-                problem := step_problem(cast(Plant, self._signals), kind, name)
-            ):
+            if self._signals is not None and (problem := step_problem(self._signals, kind, name)):
                 self.problems.append(f"{where}: {problem}")
         with self.problems.collect(where):
             return Step(**keys.given_except()) if keys.whole else None
@@ -230,7 +229,8 @@ class StudyReader:
         return None
 
     def _check_subjects(self) -> None:
-        plan = Plan(self.plant, self.points, self.controllers, self.homes, self.trials, ())
+        controllers = {name: as_controller(made) for name, made in self.controllers.items()}
+        plan = Plan(self.plant, self.points, controllers, self.homes, self.trials, ())
         for index, requirement in enumerate(self.requirements):
             with self.problems.collect(f"require {index + 1}"):
                 plan.subjects_of(index, requirement)

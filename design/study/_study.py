@@ -7,7 +7,6 @@ import warnings
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 from design._runtime import Json, Scheduler
 from design.controllers import PID, Controller, Designed, Faceplate, SettingsSheet, as_controller

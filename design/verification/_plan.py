@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from design.controllers import Controller, Scheduled
-from design.simulation import Scenario
+from design.simulation import Scenario, Signals
 from design.verification._requirement import INPUT_METRICS, LOOP_METRICS, OUTPUT_METRICS, Requirement
 from mimo._base import Problems, unknown
 from plants import LinearPlant, OperatingPoint, Plant
@@ -135,7 +135,7 @@ def is_linear(controller: Controller) -> bool:
 
 def misnamed(
     wanted: Mapping[str, object],
-    plant: Plant | LinearPlant | None,
+    plant: Signals | None,
     controllers: Collection[str],
     scenarios: Collection[str],
     points: Collection[str],

@@ -4,6 +4,7 @@ from design.simulation.cases._case import Case
 from design.simulation.cases._scenario import MAX_SAMPLES, Scenario, Step
 from design.simulation.cases._timeline import (
     Handover,
+    Signals,
     Traces,
     check_scenario,
     handovers,
@@ -18,6 +19,7 @@ __all__ = [
     "Case",
     "Handover",
     "Scenario",
+    "Signals",
     "Step",
     "Traces",
     "check_scenario",

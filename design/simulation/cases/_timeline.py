@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import zlib
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from itertools import accumulate, pairwise
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -14,6 +14,19 @@ from design.simulation.cases._scenario import Scenario
 from mimo._base import FloatArray, Problems, unknown
 from plants import LinearPlant, OperatingPoint, Plant
 from plants._steady import named_values
+
+
+class Signals(Protocol):
+    """The names of a plant's signals, which may be known where the plant cannot be built."""
+
+    @property
+    def inputs(self) -> tuple[str, ...]: ...
+
+    @property
+    def outputs(self) -> tuple[str, ...]: ...
+
+    @property
+    def parameters(self) -> Collection[str]: ...
 
 
 class Change(NamedTuple):
@@ -76,7 +89,7 @@ def check_scenario(plant: Plant | LinearPlant, scenario: Scenario) -> None:
     problems.raise_if_any()
 
 
-def step_problem(plant: Plant | LinearPlant, kind: str, name: str) -> str:
+def step_problem(plant: Signals, kind: str, name: str) -> str:
     valid = {"setpoint": plant.outputs, "input": plant.inputs, "parameter": tuple(plant.parameters)}
     kind = "input" if kind == "manual" else kind
     if name in valid.get(kind, valid["parameter"]):

@@ -5,11 +5,11 @@ Each rule has two models: its own keys, which a schedule's `rule` takes too, and
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Annotated, Literal, get_args
+from typing import Annotated, Literal, cast, get_args
 
 from pydantic import Field
 
-from design.controllers import Scheduled
+from design.controllers import PID, Scheduled
 from design.study.tables._controller import ControllerKeys, Paired
 from design.study.tables._keys import Expected, chosen
 from design.study.tables._pid import PidOptions
@@ -197,7 +197,12 @@ class ScheduledKeys(Paired, ControllerKeys):
             raise MultiloopError(
                 f"Two of the points have the same {self.on}. Schedule on points that differ in it."
             )
-        return Scheduled(designs, self.on, **self.arguments("on", "pairing", "points", "rule", "designs"))
+        # A design that is no PID is refused there.
+        return Scheduled(
+            cast("dict[float, PID]", designs),
+            self.on,
+            **self.arguments("on", "pairing", "points", "rule", "designs"),
+        )
 
     def _finished(self, site: Site, names: list[str]) -> list[tuple[Site, Made]]:
         if self.given("points", "rule") or self.pairing:

@@ -5,10 +5,9 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import mimo
-import plants
+from design._runtime import Scheduler
 from design.controllers import Controller, Designed, Faceplate
 from design.simulation import Scenario
 from design.verification import Trial
@@ -16,7 +15,7 @@ from mimo import TransferMatrix
 from mimo._base import choice
 from mimo._model import aligned
 from plants import LinearPlant, OperatingPoint, Plant
-from plants._library import MATRICES
+from plants._library import MATRICES, published_matrix
 
 Made = Controller | Designed
 
@@ -33,7 +32,7 @@ class Site:
     homes: Mapping[str, str]
     faceplate: Faceplate
     folder: Path
-    scheduler: Any
+    scheduler: Scheduler
 
     def model(self, which: str | list[list[str | float]] = "jacobian") -> TransferMatrix:
         if which == "jacobian":
@@ -45,7 +44,7 @@ class Site:
         return mimo.tfm(elements, inputs=plant.inputs, outputs=plant.outputs, time_unit=plant.time_unit)
 
     def _from_library(self, name: str) -> TransferMatrix:
-        named = mimo.tfm(plants.library(choice("model", name, ["jacobian", "reaction-curve", *MATRICES])))
+        named = published_matrix(choice("model", name, ["jacobian", "reaction-curve", *MATRICES]))
         return named.select(
             aligned(named.outputs, self.plant.outputs), aligned(named.inputs, self.plant.inputs)
         )
