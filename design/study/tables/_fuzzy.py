@@ -11,6 +11,7 @@ from design.study.tables._keys import Expected, Keys
 from design.study.tables._site import Made, Site
 from design.study.tables._values import BaseRule, Model, PerLoop
 from design.tuning import blt
+from mimo._base import warn
 from mimo._interaction import pair_positions
 
 _SCALES = ("error_scale", "change_scale", "move_scale")
@@ -69,6 +70,12 @@ class FuzzyKeys(FuzzySettings, Paired, ControllerKeys):
         return self.train is not None
 
     def make(self, site: Site) -> Made:
+        if self.train is None and self.wrote("passes"):
+            warn("A fuzzy controller's passes has no effect without train. Name the scenario to learn in.")
+        if not self.needs_point and (unused := self.given("model", "base", "log_modulus")):
+            warn(
+                f"A fuzzy controller with all its scales needs no BLT, so this has no effect: {', '.join(unused)}."
+            )
         controller = self._untrained(site)
         if self.train is None:
             return controller

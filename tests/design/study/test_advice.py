@@ -154,3 +154,10 @@ def test_optimal_says_when_it_loses_the_integrity_that_blt_has(command):
     assert "with y2 in manual" in str(best)
     assert "best lacks integrity that BLT has" in result.verification.verdict
     assert design.optimal(best.model, integrity=True).lost_integrity == ()
+
+
+def test_keys_that_a_fuzzy_controller_has_no_use_for(tmp_path):
+    keys = 'type = "fuzzy"\nerror_scale = 1\nchange_scale = 1\nmove_scale = 1\nbase = "simc"\npasses = 3'
+    (tmp_path / "study.toml").write_text(f'[plant]\nmatrix = [["1/(s+1)"]]\n[controllers.c]\n{keys}')
+    passes, base = design.load_study(tmp_path / "study.toml").warnings
+    assert ("without train" in passes, "no effect: base" in base) == (True, True)
