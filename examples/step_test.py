@@ -14,7 +14,7 @@ test = design.simulate(
     reactor, None, design.Scenario(95, 0.05, steps, noise={"T": 0.005, "CA": 2e-5}), start=point
 )
 valves = {
-    name: point[name] + sum(s.by * (test.time >= s.at - 1e-9) for s in steps if s.input == name)
+    name: point[name] + sum((s.by or 0) * (test.time >= s.at - 1e-9) for s in steps if s.input == name)
     for name in reactor.inputs
 }
 

@@ -4,7 +4,19 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from types import NoneType, UnionType
-from typing import Annotated, Any, ClassVar, Literal, Self, TypeGuard, TypeVar, Union, get_args, get_origin
+from typing import (
+    Annotated,
+    Any,
+    ClassVar,
+    Literal,
+    Self,
+    TypeGuard,
+    TypeVar,
+    Union,
+    cast,
+    get_args,
+    get_origin,
+)
 
 from pydantic import BaseModel, ConfigDict, PrivateAttr, TypeAdapter, ValidationError
 
@@ -204,9 +216,9 @@ def _expected(kind: object) -> Expected | None:
 
 
 @cache
-def _adapter(form: Any) -> TypeAdapter[object]:
+def _adapter(form: object) -> TypeAdapter[object]:
     """Checking key by key builds validators only for the types that a study uses."""
-    return TypeAdapter(form)
+    return TypeAdapter(cast(type, form))
 
 
 def _fits(form: object, value: object) -> bool:
