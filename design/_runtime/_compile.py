@@ -17,6 +17,8 @@ from pathlib import Path
 from types import FunctionType, ModuleType
 from typing import TYPE_CHECKING, TypeVar
 
+import numpy as np
+
 from design._runtime._files import write_files
 from mimo import MultiloopError
 
@@ -54,14 +56,14 @@ def cache_folder() -> Path:
     return Path(os.environ.get("MULTILOOP_CACHE") or user_cache_path("multiloop-design"))
 
 
-def compiled(source: str, signature: str | None = None, counted: bool = False, **names: object) -> Dispatcher:
+def compiled(source: str, signature: str | None = None, counted: bool = True, **names: object) -> Dispatcher:
     """The function `entry` of `source`, which may call `names`.
 
     With a signature it is a C function with an `address`; without one, it is called from Python
     and releases the GIL. Unless it is `counted`, it does without reference counting, which is faster
     and rules out making or returning arrays.
     """
-    key = (source, signature, *names.items())
+    key = (source, signature, counted, *names.items())
     with _lock:
         if key not in _loaded:
             _loaded[key] = _compile(source, signature, counted, names)
@@ -70,14 +72,15 @@ def compiled(source: str, signature: str | None = None, counted: bool = False, *
 
 def _compile(source: str, signature: str | None, counted: bool, names: dict[str, object]) -> Dispatcher:
     import numba
-    import numpy as np
     from numba.extending import is_jitted, register_jitable
 
     while _unregistered:
         function = _unregistered.pop()
         register_jitable(forceinline=_kernels[function], error_model="numpy")(function)
     reached = sorted(_fingerprints(names, set()))
-    digest = hashlib.sha256(repr([source, signature, numba.__version__, reached]).encode()).hexdigest()[:32]
+    digest = hashlib.sha256(
+        repr([source, signature, counted, numba.__version__, reached]).encode()
+    ).hexdigest()[:32]
     module = ModuleType(f"multiloop_kernel_{digest}")
     path = cache_folder() / f"{module.__name__}.py"
     module.__dict__.update(names, np=np, carray=numba.carray, __file__=str(path))
@@ -87,7 +90,7 @@ def _compile(source: str, signature: str | None, counted: bool, names: dict[str,
     def build(cache: bool) -> Dispatcher:
         if signature is None:
             return numba.njit(nogil=True, cache=cache, error_model="numpy", _nrt=counted)(module.entry)
-        return numba.cfunc(signature, cache=cache, error_model="numpy")(module.entry)
+        return numba.cfunc(signature, cache=cache, error_model="numpy", _nrt=counted)(module.entry)
 
     try:
         if not path.exists():
@@ -105,6 +108,8 @@ def _fingerprints(values: Mapping[str, object], seen: set[object]) -> set[str]:
         value = inspect.unwrap(value) if callable(value) else value
         if isinstance(value, (int, float)):
             found.add(f"{name} = {value!r}")
+        elif isinstance(value, np.ndarray):
+            found.add(f"{name} = {value.tolist()!r}")
         elif isinstance(value, (FunctionType, type)) and value not in seen:
             seen.add(value)
             if value.__module__.startswith("design."):

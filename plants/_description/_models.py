@@ -38,10 +38,13 @@ class SymbolicModel:
         place = {symbol: index for index, symbol in enumerate([*variables, *(s for s, _ in definitions)])}
         self._uses = [sorted(place[symbol] for symbol in line.free_symbols) for line in lines]
         symbols = list(place)
-        partials = [
-            slope_of(line, symbols[k]) for line, used in zip(lines, self._uses, strict=True) for k in used
+        self._slopes = [
+            {k: slope_of(line, symbols[k]) for k in used}
+            for line, used in zip(lines, self._uses, strict=True)
         ]
-        self._partials = vector_function(variables, definitions, partials)
+        self._partials = vector_function(
+            variables, definitions, [e for line in self._slopes for e in line.values()]
+        )
 
     def __reduce__(self) -> tuple[object, ...]:
         return symbolic_model, self._source
@@ -64,17 +67,40 @@ class SymbolicModel:
     @cached_property
     def kernel_source(self) -> str:
         """The source of `entry(x, w, out, what)`: what = 1 sets the rates, 2 the outputs after them, 3 both."""
+        equations, lines = self.equations, []
+        for bit, first, results in ((1, 0, equations.rates), (2, len(self.states), equations.readings)):
+            lines += [f"if what & {bit}:", *(f"    {line}" for line in self._statements(results, first))]
+        return _entry(lines)
+
+    @cached_property
+    def moving_uses(self) -> list[list[int]]:
+        """What each definition, rate and reading names that depends on a state or an input.
+
+        Positions count through z and then the definitions.
+        """
+        signals = len(self.states) + len(self._source[1])
+        moves, found = [k < signals for k in range(len(self.equations.variables))], []
+        for used in self._uses:
+            found.append([k for k in used if moves[k]])
+            moves.append(bool(found[-1]))
+        return found
+
+    @cached_property
+    def partials_source(self) -> str:
+        """The source of `entry(x, w, out, unused)`, which sets each line's slope by each of its `moving_uses`."""
+        partials = [line[k] for line, used in zip(self._slopes, self.moving_uses, strict=True) for k in used]
+        return _entry(self._statements(partials, 0))
+
+    def _statements(self, results: Sequence[Expr], first: int) -> list[str]:
         from plants._equations import assignments
 
-        equations, lines = self.equations, []
-        loads = {symbol: f"{symbol.name[0]}[{symbol.name[1:]}]" for symbol in equations.variables}
-        for bit, first, results in ((1, 0, equations.rates), (2, len(self.states), equations.readings)):
-            targets = {f"out[{first + index}]": result for index, result in enumerate(results)}
-            lines += [
-                f"if what & {bit}:",
-                *(f"    {line}" for line in assignments(loads, equations.definitions, targets)),
-            ]
-        return "\n    ".join(["def entry(x, w, out, what):", *lines, "return 0\n"])
+        loads = {symbol: f"{symbol.name[0]}[{symbol.name[1:]}]" for symbol in self.equations.variables}
+        targets = {f"out[{first + index}]": result for index, result in enumerate(results)}
+        return assignments(loads, self.equations.definitions, targets)
+
+
+def _entry(lines: list[str]) -> str:
+    return "\n    ".join(["def entry(x, w, out, what):", *lines, "return 0\n"])
 
 
 def _term_size(expression: Expr) -> Expr:

@@ -252,6 +252,6 @@ def _under_mpc(mpc: MPC, blueprint: Blueprint, setup: Setup, rows: list[int]) ->
 
 def _native(function: Callable[..., int], *arguments: Sample | FloatArray) -> int:
     """Call a kernel from Python, compiled."""
-    return compiled(
-        "def entry(*arguments):\n    return function(*arguments)\n", counted=True, function=function
-    )(*arguments)
+    return compiled("def entry(*arguments):\n    return function(*arguments)\n", function=function)(
+        *arguments
+    )

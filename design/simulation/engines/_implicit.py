@@ -1,4 +1,4 @@
-"""SciPy's implicit solvers, for the stretches on which explicit steps stall."""
+"""SciPy's implicit solvers, for the stretches on which the compiled solvers stall."""
 
 from __future__ import annotations
 

@@ -126,4 +126,4 @@ class LinearSimulation:
             np.zeros(model.states + len(feeds)),
             np.zeros(model.states),
         )
-        return compiled(_ENTRY, run=run_loop)(system, exchange, traces)
+        return compiled(_ENTRY, counted=False, run=run_loop)(system, exchange, traces)

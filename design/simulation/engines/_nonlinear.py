@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from design._native import SIGNATURE, Callbacks
+from design._native import SIGNATURE, TABLE_SIZE, Callbacks
 from design._runtime import compiled
 from design.simulation.cases import Scenario, Traces, plant_changes
 from design.simulation.engines._exchange import OUT_OF_BOUNDS, Exchange
 from design.simulation.engines._implicit import advance_implicitly
 from design.simulation.engines._nonlinear_engine import ACTUATE, READ, Schedule, run_loop
-from design.simulation.engines._runge_kutta import CULPRIT, Process
+from design.simulation.engines._runge_kutta import CLOCK_SIZE, CULPRIT, STEP, Process
+from design.simulation.engines._stiff import StiffSolver
 from mimo import MultiloopError
 from mimo._base import FloatArray
 from mimo._dynamics import split_delay
@@ -51,29 +52,37 @@ class NonlinearSimulation:
             out[:] = system.model.evaluate(np.concatenate([trial[: system.own], felt]))
             return 0
 
+        stiff = np.zeros(TABLE_SIZE, np.int64)
         if isinstance(system.model, SymbolicModel):
             model, budget = compiled(system.model.kernel_source, SIGNATURE).address, 4000
+            solver = StiffSolver(system, system.model)
+            stiff[0] = callbacks.address(lambda _: solver.start(self.process))
         else:
             model, budget = callbacks.address(in_python), 100
-        implicit = callbacks.address(lambda _: advance_implicitly(self.process, system))
+        clock = np.zeros(CLOCK_SIZE)
+        clock[STEP] = scenario.sample_time
         self.process: Process = Process(
-            *(
-                model,
-                implicit,
-                budget,
-                isinstance(system.model, SymbolicModel) and not len(system.lags),
-                system.own,
-                system.slow_inputs,
-                system.slow_outputs,
-                system.lags,
-            ),
-            *(x, drive, trial, felt, out, np.zeros((6, len(x))), x.copy(), np.zeros(len(x))),
-            *(
-                1e-14 * self._scales(x, drive),
-                low,
-                high,
-                np.array([scenario.sample_time, 0, 0, 0, 0, 0], float),
-            ),
+            model=model,
+            implicit=callbacks.address(lambda _: advance_implicitly(self.process, system)),
+            stiff=stiff,
+            budget=budget,
+            bare=isinstance(system.model, SymbolicModel) and not len(system.lags),
+            own=system.own,
+            slow_inputs=system.slow_inputs,
+            slow_outputs=system.slow_outputs,
+            lags=system.lags,
+            x=x,
+            drive=drive,
+            trial=trial,
+            felt=felt,
+            out=out,
+            slopes=np.zeros((6, len(x))),
+            origin=x.copy(),
+            moved=np.zeros(len(x)),
+            floor=1e-14 * self._scales(x, drive),
+            low=low,
+            high=high,
+            clock=clock,
         )
 
     def _scales(self, x: FloatArray, drive: FloatArray) -> FloatArray:
@@ -128,7 +137,9 @@ class NonlinearSimulation:
         )
 
     def run(self, exchange: Exchange, traces: Traces) -> tuple[int, int, float]:
-        return compiled(_ENTRY, run=run_loop)(self.process, self._schedule(traces), exchange, traces)
+        return compiled(_ENTRY, counted=False, run=run_loop)(
+            self.process, self._schedule(traces), exchange, traces
+        )
 
     @np.errstate(all="ignore")
     def failure(self, status: int) -> tuple[str, str]:

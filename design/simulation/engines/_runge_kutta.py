@@ -15,15 +15,24 @@ RATES, OUTPUTS = 1, 2
 TOLERANCE = 1e-9
 # The third-order pair's estimate is that of its second-order result, and so overstates the error more.
 QUICK_ALLOWANCE = 20
+CLOCK_SIZE = 8
 # Entries of `Process.clock`.
-STEP, LEFT, IMPLICIT_TURNS, IMPLICIT_STREAK, CULPRIT, QUICK_WAIT = range(6)
+STEP, LEFT, IMPLICIT_TURNS, IMPLICIT_STREAK, CULPRIT, QUICK_WAIT, IS_STIFF, BURDEN = range(CLOCK_SIZE)
+# The burden counts the explicit steps beyond a fair number for each stretch. Past its most, implicit steps take over,
+# until they have wasted as much. So neither method is kept for long where the other is far cheaper.
+FAIR_STEPS, MOST_BURDEN = 50, 1500
 
 
 class Process(NamedTuple):
-    """The plant with the lags of its instruments, laid out as in `Instrumented`, and the solver's workspace."""
+    """The plant with the lags of its instruments, laid out as in `Instrumented`, and the solver's workspace.
+
+    `model` and `implicit` are the addresses of the equations and of SciPy's solvers. `stiff` is the table through
+    which the compiled implicit solver is called; its first entry is zero for a plant that has none.
+    """
 
     model: int
     implicit: int
+    stiff: IntArray
     budget: int
     bare: bool
     own: int
@@ -163,6 +172,11 @@ def advance(process: Process, span: float) -> int:
     """Integrate over `span`. After a failure, `clock[LEFT]` is the part of it not covered."""
     clock = process.clock
     clock[LEFT] = span
+    if clock[IS_STIFF]:
+        status = call(process.stiff[0], process.stiff, clock, clock, 0)
+        if status != STALLED:
+            return status
+        span = clock[LEFT]
     if clock[IMPLICIT_TURNS] > 0:
         clock[IMPLICIT_TURNS] -= 1
         status = call(process.implicit, clock, clock, clock, 0)
@@ -173,7 +187,14 @@ def advance(process: Process, span: float) -> int:
         if quick_attempt(process, span) <= QUICK_ALLOWANCE:
             return accept(process, span)
         clock[QUICK_WAIT] = 40
-    for _ in range(process.budget):
+    if clock[BURDEN] > 0:
+        clock[BURDEN] -= FAIR_STEPS
+    for tries in range(process.budget):
+        clock[BURDEN] += 1
+        if process.stiff[0] and (clock[BURDEN] > MOST_BURDEN or tries == process.budget // 2):
+            status = call(process.stiff[0], process.stiff, clock, clock, 0)
+            if status != STALLED:
+                return status
         last = clock[STEP] * 1.05 >= clock[LEFT]
         h = clock[LEFT] if last else clock[STEP]
         error = attempt(process, h)
@@ -186,7 +207,7 @@ def advance(process: Process, span: float) -> int:
                 return status
         elif h < 1e-14 * span:
             break
-    # Stiff. Explicit steps are tried again after a while, and ever more rarely.
+    # SciPy takes over. Explicit steps are tried again after a while, and ever more rarely.
     clock[IMPLICIT_STREAK] = 2 * clock[IMPLICIT_STREAK] + 4
     clock[IMPLICIT_TURNS], clock[STEP] = clock[IMPLICIT_STREAK], span
     status = call(process.implicit, clock, clock, clock, 0)
