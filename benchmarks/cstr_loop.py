@@ -57,9 +57,9 @@ def python_control_loop() -> Any:
     ).outputs[0]
 
 
-def casadi_loop() -> Any:
+def casadi_loop(rates: Any = rates, start: Any = START, ours: Any = ours) -> Any:
     """The same sampled PI in Python, around CVODES. Its tolerance is the loosest that is right to 1e-6 of the step."""
-    x, u = casadi.SX.sym("x", 3), casadi.SX.sym("u", 2)
+    x, u = casadi.SX.sym("x", len(start)), casadi.SX.sym("u", 2)
     problem = {"x": x, "p": u, "ode": casadi.vertcat(*rates(x, u, casadi.exp))}
 
     def loop(tolerance: float) -> Any:
@@ -68,7 +68,7 @@ def casadi_loop() -> Any:
         )
 
         def run() -> Any:
-            state, integral, temperatures = START, np.zeros(2), []
+            state, integral, temperatures = start, np.zeros(2), []
             for _ in range(6001):
                 temperatures.append(state[1])
                 error = SETPOINTS - state[[1, 0]]
