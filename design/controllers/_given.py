@@ -24,7 +24,7 @@ def as_controller(controller: ControllerLike, plant: Plant | LinearPlant | None 
     """A matrix needs the plant, to be wired to it. None leaves all loops in manual."""
     if plant is not None and (isinstance(controller, _MATRIX_FORMS) or is_control_system(controller)):
         return LinearController.on(plant, cast(mimo.ModelLike, controller))
-    found = bare(controller)
+    found = controller if isinstance(controller, Controller) else bare(controller)
     if found is not None and not isinstance(found, Controller):
         raise MultiloopError(f"Expected a controller such as design.PID, not {quoted(controller)}.")
     return found or Manual()

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from design.controllers import PID, Faceplate, Linearizing, as_controller
+from design.controllers import PID, Faceplate, Linearizing, as_controller, details_of
 from design.study import StudyResult
 from design.tuning import Tuning
 from design.verification import check_table
@@ -52,7 +52,7 @@ def others_table(result: StudyResult) -> Table:
     for name, made in result.study.controllers.items():
         controller = as_controller(made)
         if isinstance(controller, Linearizing):
-            law, states = controller.details()["law"], ", ".join(controller.derivation.measured_states)
+            law, states = details_of(controller)["law"], ", ".join(controller.derivation.measured_states)
             rows.append(
                 [
                     name,

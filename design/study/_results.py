@@ -10,7 +10,16 @@ from typing import cast
 
 import mimo
 from design._runtime import Json, strict
-from design.controllers import PID, Controller, Designed, Fuzzy, Scheduled, SettingsSheet, as_controller
+from design.controllers import (
+    PID,
+    Controller,
+    Designed,
+    Fuzzy,
+    Scheduled,
+    SettingsSheet,
+    as_controller,
+    details_of,
+)
 from design.search import Evolution, Learning
 from design.simulation import Run, StepResult
 from design.study._source import FORMAT
@@ -84,7 +93,7 @@ def _controller(verification: Verification, name: str, sheet: SettingsSheet | st
         "points": {
             point: {**_assessment(each), "sampled": _sampled(each)} for point, each in by_point.items()
         },
-        "settings": as_controller(made).details(),
+        "settings": details_of(as_controller(made)),
         "sheet": _sheet(sheet),
         **_origin(made),
     }

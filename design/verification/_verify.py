@@ -208,7 +208,12 @@ def verify(
     sweeps, shares = swept(plan, variation, runs, workers, scheduler, progress) if variation else ({}, [])
     ordered = tuple(sorted([*checks, *shares], key=lambda check: check.requirement))
     kept = Named(
-        (name, plan.controllers[name] if bare(made) is made else cast(Designed, made))
+        (
+            name,
+            plan.controllers[name]
+            if isinstance(made, Controller) or bare(made) is made
+            else cast(Designed, made),
+        )
         for name, made in given.items()
     )
     return Verification(plan, runs, Named(models), assessments, ordered, sweeps, kept, uncertainty)

@@ -1,7 +1,16 @@
 """What every controller is, and the pieces that step functions are built from."""
 
 from design.controllers.base._as_run import Differences, as_run, difference_equations, sampling_is_known
-from design.controllers.base._controller import Controller, Designed, Law, Sample, Setup, StepFunction, bare
+from design.controllers.base._controller import (
+    Controller,
+    Designed,
+    Law,
+    Sample,
+    Setup,
+    StepFunction,
+    bare,
+    details_of,
+)
 from design.controllers.base._filter import pending, run_filter, sampled_filter
 from design.controllers.base._loops import Number, PerLoop, per_loop, places
 from design.controllers.base._packing import packed, piece, records
@@ -23,6 +32,7 @@ __all__ = [
     "as_plant",
     "as_run",
     "bare",
+    "details_of",
     "difference_equations",
     "linear_model",
     "packed",

@@ -108,11 +108,8 @@ class Controller:
         """Whether this output must reach its set point to count as settled, or only come to rest."""
         return True
 
-    def details(self) -> Mapping[str, object]:
-        """What a study's results.json holds under "settings": numbers, text, arrays, and lists and tables of them.
-
-        It is empty by default. The settings of PID loops are listed apart from it.
-        """
+    def _details(self) -> Mapping[str, object]:
+        """Its settings as numbers, text, arrays, and lists and tables of them. Those of PID loops stand apart."""
         return {}
 
     # A user's own controller may have `pairing`, `limits` or `transfer_matrix`. They are looked for only here.
@@ -170,6 +167,11 @@ class Designed(Protocol):
     def controller(self) -> Controller: ...
 
 
+def details_of(controller: Controller) -> Mapping[str, object]:
+    """What results.json holds under "settings". A public method could clash with a member of a user's subclass."""
+    return controller._details()
+
+
 def bare(given: object) -> object:
     """The controller inside a result. Anything else comes back as it is, for the caller to accept or refuse."""
-    return given if isinstance(given, Controller) else getattr(given, "controller", given)
+    return getattr(given, "controller", given)

@@ -183,7 +183,7 @@ class Fuzzy(Controller, Printable):
         except (TypeError, KeyError):
             raise MultiloopError(f"{path} is not a saved fuzzy controller. Save it again.") from None
 
-    def details(self) -> Mapping[str, object]:
+    def _details(self) -> Mapping[str, object]:
         """The scales, the levels, the kind of inference, the learning rate and each loop's rules."""
         return {
             "error_scale": self.error_scale,

@@ -231,7 +231,7 @@ class Linearizing(Controller, Printable):
         integrates = self.method == "gmc" or self._outer_type != "none"
         return integrates and output in self.derivation.relative_degrees
 
-    def details(self) -> Mapping[str, object]:
+    def _details(self) -> Mapping[str, object]:
         """The law that was derived and its settings, with the defaults filled in."""
         derivation = self.derivation
         return {

@@ -162,7 +162,7 @@ class MPC(Controller, Printable):
 
         return Law(step, memory=np.zeros(len(planner.predictor.a)), faults=PLANNER_FAULTS)
 
-    def details(self) -> Mapping[str, object]:
+    def _details(self) -> Mapping[str, object]:
         """The horizon, the interval, the weights and the rest, with the defaults filled in."""
         output_weights, move_weights = self._weights
         return {

@@ -143,7 +143,7 @@ class PID(Controller, Printable):
             return decoupled_law(self._placed(setup), decoupling, setup.sample_time)
         return Law(pid_step, self._placed(setup), np.zeros(MEMORY * len(self.kc)))
 
-    def details(self) -> Mapping[str, object]:
+    def _details(self) -> Mapping[str, object]:
         """The decoupler and its notes, if there is one."""
         if self.decoupler is None or (decoupling := self._decoupling) is None:
             return {}

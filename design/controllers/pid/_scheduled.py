@@ -125,7 +125,7 @@ class Scheduled(Controller, Printable):
             )
         return scheduled_law(BY_PARAMETER, parameters.index(self.on), designs)
 
-    def details(self) -> Mapping[str, object]:
+    def _details(self) -> Mapping[str, object]:
         """The signal that it follows, and the settings of each design."""
         designs = [
             {"value": value, "kc": pid.kc, "ti": pid.ti, "td": pid.td} for value, pid in self.designs.items()

@@ -102,7 +102,7 @@ def test_fast_modes_in_any_basis_match_the_exponential(seed):
     run = linear_run(basis @ modes @ np.linalg.inv(basis), Scenario(5, 0.1, [Step(0, input="u", by=1)]))
     rest = np.arange(1.0, SIZE + 1)
     exact = [rest - basis @ expm(modes * time) @ np.linalg.solve(basis, rest) for time in run.time]
-    assert np.array(list(run.states.values())).T == pytest.approx(np.array(exact), abs=1e-6)
+    assert pytest.approx(np.array(exact), abs=1e-6) == np.array(list(run.states.values())).T
 
 
 @pytest.mark.usefixtures("_without_scipy")

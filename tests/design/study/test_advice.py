@@ -161,3 +161,16 @@ def test_keys_that_a_fuzzy_controller_has_no_use_for(tmp_path):
     (tmp_path / "study.toml").write_text(f'[plant]\nmatrix = [["1/(s+1)"]]\n[controllers.c]\n{keys}')
     passes, base = design.load_study(tmp_path / "study.toml").warnings
     assert ("without train" in passes, "no effect: base" in base) == (True, True)
+
+
+def test_a_users_controller_keeps_the_members_that_it_chose(tmp_path):
+    class Own(design.Controller):
+        details, controller = "tuned in May", design.PID({"y1": "u1"}, 0.5, 2)
+
+        def law(self, setup):
+            return self.controller.law(setup)
+
+    step = design.Scenario(60, 0.1, [design.Step(0, setpoint="y1", by=1)])
+    design.write_report(design.verify("exp(-s)/(2s+1)", Own(), step), tmp_path)
+    assert json.loads((tmp_path / "results.json").read_text())["controllers"]["controller"]["type"] == "own"
+    assert design.detuning("exp(-s)/(2s+1)", Own(), [1, 2]).stable.all()
