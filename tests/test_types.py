@@ -19,6 +19,7 @@ step = design.Scenario(10, 0.01, [design.Step(0, setpoint="T", by=1)])
 run = design.simulate(reactor, tuned, step, start=point)
 error: float = run.metrics["T"].iae + run.metrics["F"].travel
 stable: bool = mimo.nyquist(plants.library("wood_berry"), [[0.3, 0], [0, "-0.07(1 + 1/(23s))"]]).stable
+mimo.disk_margin(tuned.model, design.evolve(reactor, tuned, step, {"kc": [0, 1]}).controller)
 
 design.blt(reactor)  # wrong
 design.simulate(reactor, step, step)  # wrong

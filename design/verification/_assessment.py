@@ -6,7 +6,6 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import cast
 
 import mimo
 from design.controllers import Controller, Scheduled, as_run, sampling_is_known
@@ -120,7 +119,7 @@ def assessment_of(
     assumed = not all(sampling_is_known(controller, plant, point, each) for each in sample_times)
     return Assessment(
         model,
-        cast(mimo.ControllerLike, controller),
+        controller,
         sample_times,
         _as_run=as_run(controller, plant, point),
         _sampling_is_assumed=assumed,

@@ -1,7 +1,7 @@
 """The closed loop: Nyquist stability, log modulus, margins, integrity and loci."""
 
 from mimo._stability._disk_margin import DiskMargin, disk_margin
-from mimo._stability._feedback import ControllerLike, Feedback, LinearLaw, as_feedback
+from mimo._stability._feedback import ControllerLike, Feedback, as_feedback
 from mimo._stability._integrity import Integrity, integrity, manual_sets
 from mimo._stability._loci import CharacteristicLoci, NyquistArray, characteristic_loci, nyquist_array
 from mimo._stability._log_modulus import LogModulus, log_modulus, log_modulus_curve
@@ -20,7 +20,6 @@ __all__ = [
     "DiskMargin",
     "Feedback",
     "Integrity",
-    "LinearLaw",
     "LogModulus",
     "LoopMargins",
     "Margins",

@@ -43,6 +43,12 @@ class LinearLaw(Protocol):
     def transfer_matrix(self) -> TransferMatrix: ...
 
 
+class Law(Protocol):
+    """Any `design.Controller`, as a search returns it. One that is not linear is refused when it is called for."""
+
+    def offset_free(self, output: str) -> bool: ...
+
+
 class Tuned(Protocol):
     """The result of a tuning rule or of a search."""
 
@@ -50,7 +56,7 @@ class Tuned(Protocol):
     def controller(self) -> object: ...
 
 
-ControllerLike: TypeAlias = LinearLaw | Tuned | ModelLike | Feedback | None
+ControllerLike: TypeAlias = LinearLaw | Law | Tuned | ModelLike | Feedback | None
 
 
 def as_feedback(controller: ControllerLike) -> Feedback | None:

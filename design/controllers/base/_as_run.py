@@ -42,7 +42,7 @@ def difference_equations(
     size, rest = len(state), np.append(state, readings)
 
     def stepped(variables: FloatArray) -> FloatArray:
-        following = variables[:size].copy()
+        following = np.array(variables[:size], np.float64)
         sample = Sample(0.0, readings, variables[size:], states, parameters)
         law.step(sample, settings, following[len(inputs) :], following[: len(inputs)])
         return following

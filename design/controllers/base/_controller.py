@@ -7,10 +7,11 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import NamedTuple, Protocol, Self, cast
 
-from numpy.typing import ArrayLike
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from mimo._base import FloatArray, Table, positions
-from mimo._stability import Feedback, LinearLaw, as_feedback
+from mimo._stability import Feedback, as_feedback
 from plants import LinearPlant, OperatingPoint, Plant
 
 
@@ -60,7 +61,8 @@ class Setup:
     high: FloatArray
 
 
-StepFunction = Callable[[Sample, FloatArray, FloatArray, FloatArray], int | None]
+_Doubles = NDArray[np.float64]
+StepFunction = Callable[[Sample, _Doubles, _Doubles, _Doubles], int | None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,7 +131,7 @@ class Controller:
 
     def _feedback(self) -> Feedback:
         """Its linear form. It raises if there is none."""
-        return cast(Feedback, as_feedback(cast(LinearLaw, self)))
+        return cast(Feedback, as_feedback(self))
 
     @property
     def _loops(self) -> Mapping[str, str]:
