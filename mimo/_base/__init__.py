@@ -56,7 +56,7 @@ from mimo._base._linalg import (
     radius_below,
     rank,
 )
-from mimo._base._syntax import NAME, ExpressionError, Node, error_at, parse
+from mimo._base._syntax import NAME, ExpressionError, Node, Parser, error_at, parse
 from mimo._base._text_file import decode, read_bytes
 from mimo._base._types import (
     BoolArray,
@@ -90,6 +90,7 @@ __all__ = [
     "MultiloopWarning",
     "Named",
     "Node",
+    "Parser",
     "Printable",
     "Problems",
     "Table",

@@ -22,6 +22,8 @@ _TOKEN = re.compile(
 _PLAIN = str.maketrans("−–—‐‑×·⋅∗÷∕\u200b\ufeff\n\r\t", "-----****//     ")
 _LOWERED = str.maketrans(_SUPERSCRIPTS, "0123456789-")
 _CLOSING = {"(": ")", "[": "]", "{": "}"}
+_Arithmetic = Literal["number", "name", "call", "sum", "negative", "product", "inverse", "power"]
+_OfEquations = Literal["entry", "for", "comparison", "list"]
 
 
 class ExpressionError(MultiloopError):
@@ -32,7 +34,7 @@ class ExpressionError(MultiloopError):
 class Node:
     """One operation. `text` is a number's digits or a name; `start` is its place in the source."""
 
-    kind: Literal["number", "name", "call", "sum", "negative", "product", "inverse", "power"]
+    kind: _Arithmetic | _OfEquations
     start: int
     text: str = ""
     children: tuple[Node, ...] = ()
@@ -66,19 +68,23 @@ def parse(
     With `delays`, an exponential after a quotient, as in `1/(s+1) exp(-s)`, multiplies it:
     the other reading would be a prediction.
     """
-    if len(text) > MAX_CHARACTERS:
-        raise ExpressionError(
-            f"The expression has {len(text):,} characters; the limit is {MAX_CHARACTERS:,}. Split it up."
-        )
-    return _Parser(text, functions, names, start, delays).whole()
+    return Parser(text, functions, names, start, delays).whole()
 
 
-class _Parser:
+class Parser:
+    """Plain arithmetic. A plant's equations extend it."""
+
+    pattern = _TOKEN
+
     def __init__(
         self, text: str, functions: Collection[str], names: Collection[str], start: int, delays: bool
     ) -> None:
+        if len(text) > MAX_CHARACTERS:
+            raise ExpressionError(
+                f"The expression has {len(text):,} characters; the limit is {MAX_CHARACTERS:,}. Split it up."
+            )
         self.text, self.functions, self.names, self.delays = text, functions, names, delays
-        matches = _TOKEN.finditer(text.translate(_PLAIN), start)
+        matches = self.pattern.finditer(text.translate(_PLAIN), start)
         self.tokens = [_Token(match.lastgroup or "", match[0], match.start()) for match in matches]
         self.tokens.append(_Token("end", "", len(text)))
         self.index = 0
