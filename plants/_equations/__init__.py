@@ -2,6 +2,17 @@
 
 from plants._equations._codegen import assignments, vector_function
 from plants._equations._reader import Equations, read_equations
-from plants._equations._symbolic import Expr, absolute, slope_of
+from plants._equations._slopes import Expr, slope_of
+from plants._equations._switches import Switch
+from plants._equations._symbolic import absolute
 
-__all__ = ["Equations", "Expr", "absolute", "assignments", "read_equations", "slope_of", "vector_function"]
+__all__ = [
+    "Equations",
+    "Expr",
+    "Switch",
+    "absolute",
+    "assignments",
+    "read_equations",
+    "slope_of",
+    "vector_function",
+]

@@ -8,13 +8,33 @@ import numpy as np
 from sympy.printing.str import StrPrinter
 
 from mimo._base import FloatArray
-from plants._equations._symbolic import Expr
+from plants._equations._slopes import Expr
+from plants._equations._switches import Choice, Interpolated, Tabulated, table_slopes
 
 Assignment = tuple[Expr, Expr]
 VectorFunction = Callable[[FloatArray], FloatArray]
 
 
 class _Printer(StrPrinter):
+    # Not `_sympystr`, which is how an expression shows itself to a reader.
+    printmethod = "_as_code"
+
+    def __init__(self) -> None:
+        super().__init__({"order": "none"})
+        self.statements: list[str] = []
+        self._temporaries: dict[str, str] = {}
+
+    def _kept(self, code: str) -> str:
+        """The name of a temporary with this value."""
+        if code not in self._temporaries:
+            self._temporaries[code] = name = f"part{len(self._temporaries)}"
+            self.statements.append(f"{name} = np.float64({code})")
+        return self._temporaries[code]
+
+    def _picked(self, options: Sequence[str], index: str) -> str:
+        """An entry of a tuple: Numba's time to compile grows faster than the number of branches."""
+        return self._kept(f"({', '.join(options)},)[{index}]")
+
     def _print_Float(self, number: Expr) -> str:
         value = float(number)
         return repr(value) if np.isfinite(value) else f"({np.sign(value)}*np.inf)"
@@ -30,9 +50,38 @@ class _Printer(StrPrinter):
     _print_ComplexInfinity = _print_ImaginaryUnit = _print_Infinity = _print_NegativeInfinity = _print_NaN
 
     def _print_Function(self, call: Expr) -> str:
+        if isinstance(call, Choice):
+            return self._choice(call)
+        if isinstance(call, Tabulated):
+            return self._table(call)
         name = call.func.__name__
         name = f"arc{name[1:]}" if name[1:4] in ("sin", "cos", "tan") and name[0] == "a" else name
         return f"np.{name}({self.stringify(call.args, ', ')})"
+
+    def _choice(self, choice: Choice) -> str:
+        """A NaN in the other branch is left behind. A condition without a value takes neither."""
+        left, right, a, b = (self._kept(self._print(part)) for part in choice.args)
+        otherwise = "<=" if choice.comparison == ">" else "<"
+        index = f"1*({left} {choice.comparison} {right}) + 2*({left} {otherwise} {right})"
+        return self._picked(["np.nan", a, b], index)
+
+    def _table(self, table: Tabulated) -> str:
+        (xs, ys), x = table.columns, self._kept(self._print(table.args[0]))
+        slopes = table_slopes(xs, ys)
+
+        def column(values: Sequence[float], comparison: str) -> str:
+            """The value for the piece that holds x."""
+            passed = [f"1*({x} {comparison} {point!r})" for point in xs[1:-1]]
+            piece = self._kept(" + ".join(passed) or "0")
+            return self._picked([*map(repr, values)], f"int({piece})")
+
+        if isinstance(table, Interpolated):
+            start, level, slope = (column(values, ">=") for values in (xs[:-1], ys[:-1], slopes))
+            ends, inside = ys, self._kept(f"{level} + {slope}*({x} - {start})")
+        else:
+            ends, inside = [0.0], self._kept(f"{column(slopes, '>=')}/2 + {column(slopes, '>')}/2")
+        index = f"1*({x} >= {xs[0]!r}) + 1*({x} > {xs[-1]!r}) + 3*({x} != {x})"
+        return self._picked([repr(ends[0]), inside, repr(ends[-1]), "np.nan"], index)
 
     def _print_Mul(self, product: Expr) -> str:
         # A division by parameters alone need not wait for the states, if it comes first.
@@ -54,17 +103,21 @@ def assignments(
     variables: dict[Expr, str], definitions: Sequence[Assignment], results: dict[str, Expr]
 ) -> list[str]:
     """The statements that set each result, after the loads and definitions that it needs."""
-    printer = _Printer({"order": "none"})
+    printer = _Printer()
     needed = set().union(*(expression.free_symbols for expression in results.values()))
-    body = []
+    used = []
     for symbol, expression in reversed(definitions):
         if symbol in needed:
             needed |= expression.free_symbols
-            # A NumPy number gives NaN or inf where a Python one would raise.
-            code = printer.doprint(expression)
-            body.append(f"{symbol} = {f'np.float64({code})' if expression.is_number else code}")
+            used.append((symbol, expression))
+    for symbol, expression in reversed(used):
+        # A NumPy number gives NaN or inf where a Python one would raise.
+        code = printer.doprint(expression)
+        printer.statements.append(f"{symbol} = {f'np.float64({code})' if expression.is_number else code}")
+    for target, expression in results.items():
+        printer.statements.append(f"{target} = {printer.doprint(expression)}")
     loads = [f"{symbol} = {source}" for symbol, source in variables.items() if symbol in needed]
-    return [*loads, *reversed(body), *(f"{target} = {printer.doprint(e)}" for target, e in results.items())]
+    return [*loads, *printer.statements]
 
 
 def vector_function(

@@ -3,20 +3,22 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from graphlib import CycleError, TopologicalSorter
 
 import sympy
 
-from mimo import ExpressionError, MultiloopError
-from mimo._base import NAME, Problems, check_state_count, parse, quoted, unknown
-from plants._equations._symbolic import FUNCTIONS, Expr, to_sympy
+from mimo import ExpressionError
+from mimo._base import NAME, Problems, check_state_count, quoted, unknown
+from plants._equations._branches import with_closed_branches
+from plants._equations._grammar import FORMS, Vocabulary
+from plants._equations._indices import Definition, written_out
+from plants._equations._lines import Line, read_lines
+from plants._equations._slopes import Expr
+from plants._equations._symbolic import FUNCTIONS, to_sympy
 
-_RATE = re.compile(
-    rf"d\s*(?:\(\s*({NAME})\s*\)|({NAME}))\s*/\s*dt|d\s*/\s*dt\s*\(\s*({NAME})\s*\)|({NAME})\s*['′’]"
-)
-_MAX_LINES, _MAX_TEXT = 10_000, 500_000
+_DECLARED = re.compile(rf"({NAME})(\[(?:0|[1-9][0-9]{{0,6}})\])?")
 
 
 @dataclass(frozen=True)
@@ -24,7 +26,7 @@ class Equations:
     """dx/dt = rates, y = readings, in generated symbols: x0… states, w0… inputs then parameters, v0… others.
 
     The intermediate `definitions` stay unexpanded, each after those it uses, so that the size of
-    the model never exceeds that of its text.
+    the model follows that of its text. A sum has a definition of its own, without an entry in `names`.
     """
 
     states: tuple[str, ...]
@@ -35,63 +37,27 @@ class Equations:
     names: tuple[tuple[Expr, str], ...]
 
 
-@dataclass(frozen=True)
-class _Line:
-    number: int
-    text: str
-    is_rate: bool
-
-
 def read_equations(
     text: str, inputs: Sequence[str], outputs: Sequence[str], parameters: Sequence[str]
 ) -> Equations:
     problems = Problems()
-    lines = _lines(text, problems)
-    states = tuple(name for name, line in lines.items() if line.is_rate)
+    lines = read_lines(text, problems)
+    defined = written_out(lines, _vocabulary(lines, [*inputs, *parameters], problems), problems)
+    states = tuple(name for name, definition in defined.items() if definition.is_rate)
     check_state_count(len(states))
-    others = [name for name in lines if name not in states]
+    others = [name for name, definition in defined.items() if not definition.is_rate]
     symbols = {
         name: sympy.Symbol(f"{prefix}{index}")
         for prefix, names in (("x", states), ("w", [*inputs, *parameters]), ("v", others))
         for index, name in enumerate(names)
     }
-    for kind, names in (("input", inputs), ("parameter", parameters)):
-        for name in names:
-            if not re.fullmatch(NAME, name):
-                problems.append(
-                    f"The {kind} {quoted(name)} cannot stand in an equation. Use letters, digits and _."
-                )
-            elif name in lines:
-                problems.append(
-                    f"Line {lines[name].number} defines {name}, which is also a declared {kind}. Drop one."
-                )
-    problems += [
-        f"{name} is both an input and a parameter. Drop one." for name in inputs if name in parameters
-    ]
-    problems += [
-        f"{unknown('output', name, lines)} An output is a state, or has a line such as {name} = …."
-        for name in outputs
-        if name not in lines
-    ]
+    hidden = {name for name in others if defined[name].is_hidden}
+    problems += _misdeclared(
+        {n: d for n, d in defined.items() if n not in hidden}, inputs, outputs, parameters
+    )
     if not states and not problems:
         problems.append("The equations have no state. Write at least one line such as dh/dt = ….")
-    sides, mentioned = {}, set()
-    for name, line in lines.items():
-        with problems.collect(f"Line {line.number}"):
-            tree = parse(
-                line.text,
-                FUNCTIONS.keys() - symbols.keys(),
-                {*symbols, "pi", "e", "t"},
-                start=line.text.index("=") + 1,
-            )
-            found = {node.text: node for node in tree.walk() if node.kind == "name" and node.text != "e"}
-            mentioned |= {node.text for node in tree.walk()}
-            before = len(problems)
-            for node in list(found.values())[:200]:
-                with problems.collect(f"Line {line.number}"):
-                    to_sympy(node, symbols, line.text)
-            if len(problems) == before:
-                sides[name] = to_sympy(tree, symbols, line.text)
+    sides, mentioned = _sides(defined, symbols, problems)
     if not problems:
         problems += [
             f"The input {name} appears in no equation. Use it or drop it."
@@ -99,56 +65,88 @@ def read_equations(
             if name not in mentioned
         ]
     problems.raise_if_any(ExpressionError)
+    order = [symbols[name] for name in _in_order(others, sides, symbols, hidden)]
+    closed = with_closed_branches({symbols[name]: side for name, side in sides.items()}, order)
     return Equations(
         states,
         tuple(symbols[name] for name in (*states, *inputs, *parameters)),
-        tuple((symbols[name], sides[name]) for name in _in_order(others, sides, symbols)),
-        tuple(sides[name] for name in states),
+        tuple((symbol, closed[symbol]) for symbol in order),
+        tuple(closed[symbols[name]] for name in states),
         tuple(symbols[name] for name in outputs),
-        tuple((symbol, name) for name, symbol in symbols.items()),
+        tuple((symbol, name) for name, symbol in symbols.items() if name not in hidden),
     )
 
 
-def _lines(text: str, problems: Problems) -> dict[str, _Line]:
-    """The equations by the name that each defines. One with an open bracket runs on to the next line."""
-    raw = text.splitlines()
-    if len(raw) > _MAX_LINES or len(text) > _MAX_TEXT:
-        raise MultiloopError(
-            f"The equations pass the limit of {_MAX_LINES:,} lines or {_MAX_TEXT:,} characters. Reduce the model."
-        )
-    joined: list[tuple[int, str]] = []
-    for number, line in enumerate(raw, 1):
-        line = line.partition("#")[0].strip()
-        previous = joined[-1][1] if joined else ""
-        unfinished = previous.count("(") > previous.count(")") or previous.endswith(tuple("+-−*/="))
-        if line and joined and "=" not in line and (unfinished or line[0] in "+-−*/"):
-            joined[-1] = (joined[-1][0], f"{previous} {line}")
-        elif line:
-            joined.append((number, line))
-    lines: dict[str, _Line] = {}
-    for number, line in joined:
-        left, equals, _ = line.partition("=")
-        rate = _RATE.fullmatch(left.strip()[:500])
-        name = next(filter(None, rate.groups())) if rate else left.strip()
-        if not equals or not re.fullmatch(NAME, name):
-            problems.append(
-                f"Line {number}: {quoted(line)} is not an equation of the form dx/dt = … or name = …. "
-                "Move all else to the right-hand side."
-            )
-        elif name in lines:
-            problems.append(f"Line {number} defines {name} again, after line {lines[name].number}. Drop one.")
-        else:
-            lines[name] = _Line(number, line, bool(rate))
-    return lines
+def _vocabulary(lines: Sequence[Line], declared: Sequence[str], problems: Problems) -> Vocabulary:
+    uses = [(line.name, line.is_indexed, f"line {line.number}") for line in lines]
+    uses += [(m[1], bool(m[2]), "the inputs or parameters") for m in map(_DECLARED.fullmatch, declared) if m]
+    plain, indexed = (
+        {name: at for name, has, at in reversed(uses) if has == wanted} for wanted in (False, True)
+    )
+    if both := [name for name in indexed if name in plain]:
+        problems += [
+            f"{name} has an index in {indexed[name]}, and none in {plain[name]}. Rename one." for name in both
+        ]
+        problems.raise_if_any(ExpressionError)
+    return Vocabulary({*FUNCTIONS, *FORMS} - {*plain, *indexed}, {*plain, "pi", "e", "t"}, set(indexed))
 
 
-def _in_order(names: list[str], sides: dict[str, Expr], symbols: dict[str, Expr]) -> list[str]:
+def _misdeclared(
+    defined: Mapping[str, Definition],
+    inputs: Sequence[str],
+    outputs: Sequence[str],
+    parameters: Sequence[str],
+) -> Iterator[str]:
+    for kind, names in (("input", inputs), ("parameter", parameters)):
+        for name in names:
+            if not _DECLARED.fullmatch(name):
+                yield (
+                    f"The {kind} {quoted(name)} cannot stand in an equation. Use letters, digits and _, "
+                    "and write an index as in k[2]."
+                )
+            elif name in defined:
+                yield f"Line {defined[name].line.number} defines {name}, which is also a declared {kind}. Drop one."
+    for name in inputs:
+        if name in parameters:
+            yield f"{name} is both an input and a parameter. Drop one."
+    for name in outputs:
+        if name not in defined:
+            yield f"{unknown('output', name, defined)} An output is a state, or has a line such as {name} = …."
+
+
+def _sides(
+    defined: Mapping[str, Definition], symbols: Mapping[str, Expr], problems: Problems
+) -> tuple[dict[str, Expr], set[str]]:
+    """The right-hand sides, and all names in them. A range reports only the first of its entries that fails."""
+    sides, mentioned, failed = {}, set[str](), set[int]()
+    for name, definition in defined.items():
+        line, tree, before = definition.line, definition.tree, len(problems)
+        if tree is None or line.number in failed:
+            continue
+        nodes = [node for node in tree.walk() if node.kind in ("name", "entry")]
+        mentioned |= {node.text for node in nodes}
+        found = {node.text: node for node in nodes if node.kind == "name" and node.text != "e"}
+        for node in list(found.values())[:200]:
+            with problems.collect(f"Line {line.number}"):
+                to_sympy(node, symbols, line.text)
+        if len(problems) == before:
+            with problems.collect(f"Line {line.number}"):
+                sides[name] = to_sympy(tree, symbols, line.text)
+        if len(problems) > before:
+            failed.add(line.number)
+    return sides, mentioned
+
+
+def _in_order(
+    names: list[str], sides: dict[str, Expr], symbols: dict[str, Expr], hidden: set[str]
+) -> list[str]:
     name_of = {symbols[name]: name for name in names}
     uses = {name: sorted(name_of[s] for s in sides[name].free_symbols if s in name_of) for name in names}
     try:
         return list(TopologicalSorter(uses).static_order())
     except CycleError as error:
+        circle = " -> ".join("a sum" if name in hidden else name for name in error.args[1])
         raise ExpressionError(
-            f"These definitions depend on each other in a circle: {' -> '.join(error.args[1])}. "
+            f"These definitions depend on each other in a circle: {circle}. "
             "Solve them by hand, or make one a state with a short lag."
         ) from None

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
-from typing import TypeAlias
 
 import sympy
 
 from mimo import MultiloopError
 from mimo._base import Node, error_at, nearest, quoted
+from plants._equations._slopes import Expr
+from plants._equations._switches import condition, interpolated
 
-Expr: TypeAlias = sympy.Expr
 _MAX_FACTORS = 40
 
 
@@ -67,15 +67,19 @@ FUNCTIONS: dict[str, Callable[..., Expr]] = {
 }
 
 
-def slope_of(expression: Expr, symbol: Expr) -> Expr:
-    """SymPy's own `diff` would work through every term of a long sum for each symbol."""
-    return sympy.Add(*(term.diff(symbol) for term in sympy.Add.make_args(expression) if term.has(symbol)))
-
-
 def to_sympy(node: Node, symbols: Mapping[str, Expr], line: str) -> Expr:
-    if node.kind == "power" and node.children[0].text == "e" and "e" not in symbols:
+    first = node.children[0] if node.children else node
+    if node.kind == "power" and first.text == "e" and "e" not in symbols:
         node = Node("call", node.start, "exp", node.children[1:])
+    if first.kind == "comparison":
+        kind, left, right = condition(first.text, *(to_sympy(side, symbols, line) for side in first.children))
+        if left.is_Number and right.is_Number:
+            # The other branch may name an entry that does not exist, as in if(i > 1, c[i-1], 0).
+            return to_sympy(node.children[1 if kind.holds(float(left), float(right)) else 2], symbols, line)
+        return kind(left, right, *(to_sympy(branch, symbols, line) for branch in node.children[1:]))
     operands = [to_sympy(child, symbols, line) for child in node.children]
+    if node.kind == "list":
+        return sympy.Tuple(*operands)
     try:
         return _folded(_apply(node, operands, symbols))
     except MultiloopError as error:
@@ -88,8 +92,10 @@ def _apply(node: Node, operands: list[Expr], symbols: Mapping[str, Expr]) -> Exp
     match node.kind:
         case "number":
             return sympy.Float(float(node.text))
-        case "name" if node.text in symbols:
+        case "name" | "entry" if node.text in symbols:
             return symbols[node.text]
+        case "entry":
+            raise MultiloopError(_missing(node.text, symbols))
         case "name" if node.text == "pi":
             return sympy.Float(math.pi)
         case "name" if node.text in FUNCTIONS:
@@ -99,7 +105,7 @@ def _apply(node: Node, operands: list[Expr], symbols: Mapping[str, Expr]) -> Exp
                 "The equations cannot use the time t. Step a parameter in the scenario instead."
             )
         case "name":
-            match = nearest(node.text, [*symbols, *FUNCTIONS])
+            match = nearest(node.text, [*(name for name in symbols if " " not in name), *FUNCTIONS])
             hint = f" Did you mean {match!r}? If not, define" if match else " Define"
             raise MultiloopError(
                 f"Unknown name {quoted(node.text)}.{hint} it, or give it a value under parameters."
@@ -129,7 +135,19 @@ def _apply(node: Node, operands: list[Expr], symbols: Mapping[str, Expr]) -> Exp
             return _call(node.text, operands)
 
 
+def _missing(entry: str, symbols: Mapping[str, Expr]) -> str:
+    stem = entry[: entry.index("[") + 1]
+    known = sorted(int(name[len(stem) : -1]) for name in symbols if name.startswith(stem))
+    gaps = ", with gaps" if known[-1] - known[0] >= len(known) else ""
+    return (
+        f"{entry} is not defined: the entries run from {stem}{known[0]}] to {stem}{known[-1]}]{gaps}. "
+        "Define it, or shorten the range and give that end a line of its own."
+    )
+
+
 def _call(name: str, operands: list[Expr]) -> Expr:
+    if name == "interp":
+        return interpolated(*operands)
     if name in ("min", "max"):
         if len(operands) < 2:
             raise MultiloopError(f"{name} compares two or more values, as in {name}(x, 0).")

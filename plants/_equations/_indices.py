@@ -1,0 +1,195 @@
+"""Writes out ranges and sums, so that each equation defines one quantity."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from mimo import ExpressionError
+from mimo._base import Node, Problems, error_at
+from plants._equations._grammar import EquationParser, Vocabulary
+from plants._equations._lines import MAX_LINES, Line
+
+_MAX_RANGE, _MAX_INDEX, _MAX_OPERATIONS = 1_000, 1_000_000, 200_000
+# Each point adds to the time that compiling takes.
+_MAX_TABLE_POINTS = 2_000
+Counters = Mapping[str, int]
+
+
+@dataclass(frozen=True)
+class Definition:
+    """`tree` is None if the line could not be read. A sum inside a line gets a definition that `is_hidden`."""
+
+    line: Line
+    tree: Node | None
+    is_hidden: bool = False
+
+    @property
+    def is_rate(self) -> bool:
+        return self.line.is_rate and not self.is_hidden
+
+
+def written_out(lines: Sequence[Line], vocabulary: Vocabulary, problems: Problems) -> dict[str, Definition]:
+    """The definitions by name, in the order of the text, but with the entries of one name together and rising."""
+    writer = _Writer(lines, vocabulary)
+    named: dict[str, dict[int, Definition]] = {}
+    complete = True
+    for line in lines:
+        entries, before = named.setdefault(line.name, {}), len(problems)
+        found: list[tuple[int, Node | None]] = [] if line.is_indexed else [(-1, None)]
+        with problems.collect(f"Line {line.number}"):
+            found = [*writer.entries(line)]
+        complete &= bool(found)
+        for index, tree in found:
+            if index not in entries:
+                entries[index] = Definition(line, tree)
+            elif len(problems) == before:
+                problems.append(_twice(_entry(line.name, index), line, entries[index].line))
+        if writer.is_spent:
+            problems.raise_if_any(ExpressionError)
+    # Each use of an entry that is missing would be reported too.
+    if not complete:
+        problems.raise_if_any(ExpressionError)
+    own = {_entry(name, k): entries[k] for name, entries in named.items() for k in sorted(entries)}
+    return own | writer.sums
+
+
+def _entry(name: str, index: int) -> str:
+    return name if index < 0 else f"{name}[{index}]"
+
+
+def _twice(name: str, line: Line, first: Line) -> str:
+    if line is first:
+        return f"Line {line.number} defines {name} more than once. Put the range's counter in its index."
+    remedy = "Drop one, or shorten a range." if line.is_indexed else "Drop one."
+    return f"Line {line.number} defines {name} again, after line {first.number}. {remedy}"
+
+
+class _Writer:
+    def __init__(self, lines: Sequence[Line], vocabulary: Vocabulary) -> None:
+        self.vocabulary = vocabulary
+        self.sums: dict[str, Definition] = {}
+        self.operations = self.repeats = self.table_points = 0
+        self.constants = {
+            line.name: int(digits[1])
+            for line in lines
+            if not (line.is_rate or line.is_indexed)
+            and (digits := re.fullmatch(r"\s*([0-9]{1,9})", line.text.partition("=")[2]))
+        }
+
+    @property
+    def is_spent(self) -> bool:
+        return self.operations > _MAX_OPERATIONS or self.repeats > MAX_LINES
+
+    def refusal(self, node: Node, message: str) -> ExpressionError:
+        return error_at(self.line.text, node.start, message)
+
+    def entries(self, line: Line) -> list[tuple[int, Node]]:
+        """Each index that the line defines, or −1 if it has none, with the right-hand side."""
+        self.line = line
+        tree = EquationParser(line.text, self.vocabulary, line.text.index("=") + 1).right_side()
+        if not line.is_indexed:
+            if tree.kind == "for":
+                example = f"{line.name}[{tree.text}]"
+                raise self.refusal(tree, f"A range needs an index on the left, as in {example}, or a sum(…).")
+            return [(-1, self.plain(tree, {}))]
+        index = EquationParser(line.text, self.vocabulary, line.text.index("[")).subscript()
+        body, scopes = (tree.children[0], self.scopes(tree, {})) if tree.kind == "for" else (tree, [{}])
+        self.repeats += len(scopes)
+        if self.is_spent:
+            raise self.refusal(
+                tree, f"The ranges pass the limit of {MAX_LINES:,} equations. Reduce the model."
+            )
+        found = [(self.whole(index, scope), self.plain(body, scope)) for scope in scopes]
+        if (lowest := min(k for k, _ in found)) < 0:
+            raise self.refusal(index, f"The index {lowest} is negative. Count from 0 or 1.")
+        return found
+
+    def scopes(self, loop: Node, counters: Counters) -> list[dict[str, int]]:
+        words = self.vocabulary
+        if any(loop.text in taken for taken in (counters, words.names, words.indexed, words.functions)):
+            raise self.refusal(loop, f"{loop.text} has a meaning already. Count with another name.")
+        ends = loop.children[1:]
+        low, high = (self.whole(end, counters) for end in ends)
+        # The sum over the stages before the first is empty.
+        may_be_empty = any(node.text in counters for end in ends for node in end.walk())
+        if high < low - may_be_empty:
+            raise self.refusal(ends[0], f"The range {low}..{high} runs backwards. Write it from low to high.")
+        if high - low >= _MAX_RANGE:
+            raise self.refusal(
+                ends[0], f"The range {low}..{high} passes the limit of {_MAX_RANGE:,} values. Use fewer."
+            )
+        return [{**counters, loop.text: value} for value in range(low, high + 1)]
+
+    def whole(self, node: Node, counters: Counters) -> int:
+        value = self.value(node, counters)
+        if not (value.is_integer() and abs(value) <= _MAX_INDEX):
+            message = f"An index is a whole number up to {_MAX_INDEX:,}, and this is {value:g}. Change it."
+            raise self.refusal(node, message)
+        return int(value)
+
+    def value(self, node: Node, counters: Counters) -> float:
+        self.count(node, counters)
+        parts = [self.value(child, counters) for child in node.children]
+        match node.kind:
+            case "number":
+                return float(node.text)
+            case "name" if node.text in counters:
+                return float(counters[node.text])
+            case "name" if node.text in self.constants:
+                return float(self.constants[node.text])
+            case "sum":
+                return sum(parts)
+            case "negative":
+                return -parts[0]
+            case "product":
+                return math.prod(parts)
+        raise self.refusal(
+            node,
+            "An index or a range is made with + - * from whole numbers, the counter of a range such as "
+            "for i in 1..30, and names with a line such as N = 30. A parameter may change, so it cannot stand here.",
+        )
+
+    def count(self, node: Node, counters: Counters) -> None:
+        self.operations += bool(counters)
+        if self.is_spent:
+            raise self.refusal(
+                node,
+                f"Written out, the ranges pass the limit of {_MAX_OPERATIONS:,} operations. "
+                "Shorten them, or give a sum that is repeated a line of its own.",
+            )
+
+    def plain(self, node: Node, counters: Counters, within: str = "") -> Node:
+        """The tree without counters and sums. `within` is "if" or "comparison" inside those."""
+        self.count(node, counters)
+        if node.kind == "name" and node.text in counters:
+            return Node("number", node.start, str(counters[node.text]))
+        if node.kind == "name" and within == "comparison" and node.text in self.constants:
+            return Node("number", node.start, str(self.constants[node.text]))
+        if node.kind == "entry":
+            return Node("entry", node.start, f"{node.text}[{self.whole(node.children[0], counters)}]")
+        if node.kind == "call" and node.text == "sum":
+            return self.total(node.children[0], counters, within)
+        if node.kind == "call" and node.text == "interp":
+            self.table_points += len(node.children[1].children)
+            if self.table_points > _MAX_TABLE_POINTS:
+                message = f"Written out, the tables pass the limit of {_MAX_TABLE_POINTS:,} points in all. Use fewer."
+                raise self.refusal(node, message)
+        if node.kind == "comparison":
+            within = "comparison"
+        elif node.kind == "call" and node.text == "if":
+            within = within or "if"
+        children = tuple(self.plain(child, counters, within) for child in node.children)
+        return Node(node.kind, node.start, node.text, children)
+
+    def total(self, loop: Node, counters: Counters, within: str) -> Node:
+        terms = tuple(self.plain(loop.children[0], scope, within) for scope in self.scopes(loop, counters))
+        tree = Node("sum", loop.start, children=terms)
+        if within or len(terms) < 2:
+            return tree
+        # Left in its line, a sum would be copied into the slope with each of its terms.
+        name = f"sum {len(self.sums)}"
+        self.sums[name] = Definition(self.line, tree, is_hidden=True)
+        return Node("entry", loop.start, name)
