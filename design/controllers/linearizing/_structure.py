@@ -9,6 +9,7 @@ import numpy as np
 import sympy
 
 from design.controllers.linearizing._calculus import Calculus
+from design.controllers.linearizing._regimes import check_cancellation, check_inputs
 from mimo import MultiloopError
 from mimo._base import FloatArray, equilibrate, rank
 from plants._equations import Equations, Expr
@@ -80,6 +81,7 @@ class _Deriver:
 
     def slopes(self, expression: Expr) -> tuple[list[Expr], FloatArray]:
         """By each handle: as expressions, and as values at each point."""
+        check_inputs(self.calculus, [expression])
         slopes = [self.calculus.derivative(expression, handle) for handle in self.calculus.handles]
         if all(slope == 0 for slope in slopes):
             return slopes, np.zeros((len(self.points), len(slopes)))
@@ -88,6 +90,7 @@ class _Deriver:
             raise MultiloopError(
                 "The equations have no slope close to this point. Choose one further from that edge."
             )
+        check_cancellation(self.calculus, (slopes[j] for j in np.flatnonzero(~values.any(axis=0))))
         return [
             slope if column.any() else sympy.S.Zero for slope, column in zip(slopes, values.T, strict=True)
         ], values
@@ -128,6 +131,7 @@ class _Deriver:
                 order.append(index)
                 continue
             self.why = f"the characteristic matrix is singular, at the row of {self.output_names[index]}"
+            check_cancellation(self.calculus, (slope for k in [*order, index] for slope in chains[k].slopes))
             used = [k for k, share in zip(order, shares.T, strict=True) if share.any()]
             if (
                 law in (KRAVARIS, EXTENSION)
