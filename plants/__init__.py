@@ -1,7 +1,16 @@
 """Nonlinear processes: equations, steady states, linearization, instruments, and a library of plants."""
 
 from plants._description import Instrument, OperatingPoint
-from plants._library import cstr, level_ph, library, library_names, neutralizer, quadruple_tank
+from plants._library import (
+    column_a,
+    cstr,
+    evaporator,
+    level_ph,
+    library,
+    library_names,
+    neutralizer,
+    quadruple_tank,
+)
 from plants._plant import LinearPlant, Plant
 from plants._steady import ReactionCurves, TrimError
 
@@ -12,7 +21,9 @@ __all__ = [
     "Plant",
     "ReactionCurves",
     "TrimError",
+    "column_a",
     "cstr",
+    "evaporator",
     "level_ph",
     "library",
     "library_names",

@@ -8,7 +8,9 @@ from typing import Literal, overload
 
 from mimo import MultiloopError, TransferMatrix
 from mimo._base import unknown
+from plants._library._column_a import column_a
 from plants._library._cstr import cstr
+from plants._library._evaporator import evaporator
 from plants._library._level_ph import level_ph
 from plants._library._matrices import MATRICES, published_matrix
 from plants._library._neutralizer import neutralizer
@@ -16,7 +18,15 @@ from plants._library._quadruple_tank import quadruple_tank
 from plants._plant import Plant
 
 # The names again, for type checkers. A test keeps them in step with the catalogue.
-PlantName = Literal["cstr", "level_ph", "neutralizer", "quadruple_tank", "quadruple_tank_nonminimum_phase"]
+PlantName = Literal[
+    "cstr",
+    "level_ph",
+    "neutralizer",
+    "quadruple_tank",
+    "quadruple_tank_nonminimum_phase",
+    "evaporator",
+    "column_a",
+]
 MatrixName = Literal[
     "anbu_lower",
     "anbu_middle",
@@ -37,6 +47,8 @@ _MAKERS: dict[str, Callable[[], Plant | TransferMatrix]] = {
     "neutralizer": neutralizer,
     "quadruple_tank": quadruple_tank,
     "quadruple_tank_nonminimum_phase": partial(quadruple_tank, minimum_phase=False),
+    "evaporator": evaporator,
+    "column_a": column_a,
     **{name: partial(published_matrix, name) for name in MATRICES},
 }
 
