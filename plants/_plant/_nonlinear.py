@@ -60,6 +60,10 @@ class Plant(Description, Printable):
     equations
         One equation a line, in any order: ``dh/dt = (feed - outflow)/area`` makes h a state, and
         ``outflow = k*sqrt(h)`` names a quantity. The text is parsed, never executed.
+        ``if(h > 0, sqrt(h), 0)`` chooses, and ``interp(x, [0, 50, 100], [0, 8, 30])`` reads a table of up to
+        200 points, flat past its ends. ``dc[i]/dt = c[i-1] - c[i] for i in 2..30`` makes the states "c[2]"
+        to "c[30]", and ``sum(c[i] for i in 2..30)`` adds them up; a range has up to 1,000 values.
+        Inputs and parameters may have an index too, as in "k[2]".
     inputs
         The names that a controller moves.
     outputs
