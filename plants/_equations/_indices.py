@@ -16,6 +16,8 @@ _MAX_RANGE, _MAX_INDEX, _MAX_OPERATIONS = 1_000, 1_000_000, 200_000
 # Each point adds to the time that compiling takes.
 _MAX_TABLE_POINTS = 2_000
 Counters = Mapping[str, int]
+# The conditions around a part of a line, each with whether it holds there.
+Guards = tuple[tuple[Node, bool], ...]
 
 
 @dataclass(frozen=True)
@@ -161,34 +163,41 @@ class _Writer:
                 "Shorten them, or give a sum that is repeated a line of its own.",
             )
 
-    def plain(self, node: Node, counters: Counters, within: str = "") -> Node:
-        """The tree without counters and sums. `within` is "if" or "comparison" inside those."""
+    def plain(self, node: Node, counters: Counters, guards: Guards = ()) -> Node:
+        """The tree without counters and sums."""
         self.count(node, counters)
         if node.kind == "name" and node.text in counters:
             return Node("number", node.start, str(counters[node.text]))
-        if node.kind == "name" and within == "comparison" and node.text in self.constants:
-            return Node("number", node.start, str(self.constants[node.text]))
         if node.kind == "entry":
             return Node("entry", node.start, f"{node.text}[{self.whole(node.children[0], counters)}]")
         if node.kind == "call" and node.text == "sum":
-            return self.total(node.children[0], counters, within)
+            return self.total(node.children[0], counters, guards)
         if node.kind == "call" and node.text == "interp":
             self.table_points += len(node.children[1].children)
             if self.table_points > _MAX_TABLE_POINTS:
                 message = f"Written out, the tables pass the limit of {_MAX_TABLE_POINTS:,} points in all. Use fewer."
                 raise self.refusal(node, message)
-        if node.kind == "comparison":
-            within = "comparison"
-        elif node.kind == "call" and node.text == "if":
-            within = within or "if"
-        children = tuple(self.plain(child, counters, within) for child in node.children)
+        if node.kind == "call" and node.text == "if":
+            test = self.with_constants(self.plain(node.children[0], counters, guards))
+            branches = zip(node.children[1:], (True, False), strict=True)
+            a, b = (self.plain(branch, counters, (*guards, (test, holds))) for branch, holds in branches)
+            return Node("call", node.start, "if", (test, a, b))
+        children = tuple(self.plain(child, counters, guards) for child in node.children)
         return Node(node.kind, node.start, node.text, children)
 
-    def total(self, loop: Node, counters: Counters, within: str) -> Node:
-        terms = tuple(self.plain(loop.children[0], scope, within) for scope in self.scopes(loop, counters))
-        tree = Node("sum", loop.start, children=terms)
-        if within or len(terms) < 2:
+    def with_constants(self, node: Node) -> Node:
+        """So that if(i < N, …) is decided at once."""
+        if node.kind == "name" and node.text in self.constants:
+            return Node("number", node.start, str(self.constants[node.text]))
+        return Node(node.kind, node.start, node.text, tuple(map(self.with_constants, node.children)))
+
+    def total(self, loop: Node, counters: Counters, guards: Guards) -> Node:
+        terms = tuple(self.plain(loop.children[0], scope, guards) for scope in self.scopes(loop, counters))
+        tree, zero = Node("sum", loop.start, children=terms), Node("number", loop.start, "0")
+        if len(terms) < 2 or not any(node.kind in ("name", "entry") for node in tree.walk()):
             return tree
+        for test, holds in reversed(guards):
+            tree = Node("call", loop.start, "if", (test, tree, zero) if holds else (test, zero, tree))
         # Left in its line, a sum would be copied into the slope with each of its terms.
         name = f"sum {len(self.sums)}"
         self.sums[name] = Definition(self.line, tree, is_hidden=True)

@@ -12,7 +12,11 @@ Expr: TypeAlias = sympy.Expr
 
 def slope_of(expression: Expr, symbol: Expr) -> Expr:
     """SymPy's own `diff` would work through every term of a long sum for each symbol."""
-    return sympy.Add(*(term.diff(symbol) for term in _terms_by_symbol(expression).get(symbol, ())))
+    terms = _terms_by_symbol(expression).get(symbol, ())
+    # `diff` would first search the whole of a call, which may hold a long sum.
+    return sympy.Add(
+        *(term._eval_derivative(symbol) if term.is_Function else term.diff(symbol) for term in terms)
+    )
 
 
 @lru_cache(maxsize=32)

@@ -44,7 +44,7 @@ def test_the_same_plant_written_out_by_hand():
         d(c[i])/dt = if(i > 1, c[i-1], u[1]) - r[i] + u[2]/i
             for i in 1..N-1
         r[i+1] = k[i+1]*c[i+1]^2 for i in 0..2
-        w[i] = sum(j c[j] for j in 1..i-1)/10 for i in 1..3
+        w[i] = sum(j c[j] for j in 1..i-1)/10 + if(i > N, sum(c[j] for j in 1..9), 0) for i in 1..3
         y = sqrt(sum(sum(c[i]*c[j] for j in i..N) for i in 1..N)) + w[1]
         """,
         inputs=["u[1]", "u[2]"],

@@ -62,6 +62,7 @@ def test_each_comparison(sign, taken):
     ("side", "lines"),
     [
         ("u + if(u > 0, sqrt(u), 0)", ""),
+        ("u + if(u <= 0, 0, sum(sqrt(u + 1e-12*(i - 1))/60 for i in 1..60))", ""),
         ("u + if(u <= 0, 0, root)", "root = sqrt(u)"),
         ("u + flow", "flow = if(u > 0, if(u > 9, 3, twice/2), 0)\ntwice = 2 root\nroot = exp(ln(u)/2)"),
         ("u + if(u\n >= 1e-9,\n sum(root[i] for i in 1..2), 0)", "root[i] = sqrt(u)/2 for i in 1..2"),
