@@ -63,6 +63,12 @@ class Description:
         same = all(self.parameters[name] == value for name, value in parameters.items())
         return self if same else self._changed(parameters=parameters)
 
+    def _for_trials(self) -> Self:
+        """A copy that gives NaN where a user's function raises."""
+        plant = copy.copy(self)
+        plant.__dict__["_model"] = self._model.for_trials()
+        return plant
+
     def _vector(self, point: OperatingPoint) -> FloatArray:
         values = [*(point.states[n] for n in self.states), *(point.inputs[n] for n in self.inputs)]
         return np.array([*values, *(point.parameters.get(n, own) for n, own in self.parameters.items())])

@@ -6,7 +6,7 @@ Both work on one vector, z = (states, inputs, parameters), and give (rates, outp
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING
 
@@ -45,6 +45,9 @@ class SymbolicModel:
         self._partials = vector_function(
             variables, definitions, [e for line in self._slopes for e in line.values()]
         )
+
+    def for_trials(self) -> SymbolicModel:
+        return self
 
     def __reduce__(self) -> tuple[object, ...]:
         return symbolic_model, self._source
@@ -130,6 +133,12 @@ class PythonModel:
     inputs: int
     outputs: int
     parameters: tuple[str, ...]
+    # Whether any exception only means that the functions have no value there.
+    forgiving: bool = False
+
+    def for_trials(self) -> PythonModel:
+        """For points of our own choosing, at which a user's function may rightly refuse to work."""
+        return replace(self, forgiving=True)
 
     def evaluate(self, z: FloatArray) -> FloatArray:
         x, u, p = np.split(z.copy(), [len(self.states), len(self.states) + self.inputs])
@@ -141,11 +150,8 @@ class PythonModel:
             try:
                 with np.errstate(all="ignore"):
                     result = function(x, u, values)
-            except (ArithmeticError, ValueError) as error:
-                # What the math module raises where NumPy gives NaN.
-                if isinstance(error, ValueError) and not any(
-                    w in str(error) for w in ("domain", "expected a")
-                ):
+            except Exception as error:
+                if not (self.forgiving or _stands_for_nan(error)):
                     raise
                 result = np.full(count, np.nan)
             if np.size(result) != count:
@@ -157,7 +163,8 @@ class PythonModel:
         return np.abs(self.evaluate(z))
 
     def jacobian(self, z: FloatArray) -> FloatArray:
-        return np.column_stack([self._slope(z, k) for k in range(len(z))])
+        trials = self.for_trials()
+        return np.column_stack([trials._slope(z, k) for k in range(len(z))])
 
     def _slope(self, z: FloatArray, k: int) -> FloatArray:
         """Central differences, with the step at which two successive estimates agree best."""
@@ -181,6 +188,14 @@ class PythonModel:
             if (least < 1e-7).all():
                 break
         return best
+
+
+def _stands_for_nan(error: Exception) -> bool:
+    """What the math module raises where NumPy gives NaN."""
+    out_of_domain = isinstance(error, ValueError) and any(
+        words in str(error) for words in ("domain", "expected a")
+    )
+    return out_of_domain or isinstance(error, ArithmeticError)
 
 
 Model = SymbolicModel | PythonModel

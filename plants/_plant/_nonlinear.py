@@ -129,6 +129,8 @@ class Plant(Description, Printable):
         `rates(x, u, p)` gives dx/dt and `readings(x, u, p)` the outputs, from arrays of the states
         and inputs and a dictionary of the parameters. Without `readings`, each output is a state.
         `tables` are the guess, limits, bounds, sensors and actuators of `Plant`.
+
+        A trim steps back from a trial point at which a function raises. In a run, the exception reaches the caller.
         """
         plant = cls.__new__(cls)
         plant._name(inputs, outputs, parameters, time_unit)

@@ -50,9 +50,9 @@ class SteadyStates:
     ) -> None:
         self.given = named_values(plant, fixed, "The fixed values", parameters=True)
         self.fixed = {name: value for name, value in self.given.items() if name not in plant.parameters}
-        self.plant = plant = plant._with(
-            {name: v for name, v in self.given.items() if name not in self.fixed}
-        )
+        plant = plant._with({name: v for name, v in self.given.items() if name not in self.fixed})
+        self.model = plant._model
+        self.plant = plant = plant._for_trials()
         if isinstance(guess, OperatingPoint):
             guess = {**guess.states, **guess.inputs}
         self.asked = named_values(plant, guess, "guess")
@@ -170,6 +170,8 @@ class SteadyStates:
         roots = self._search()
         inside = [z for z in roots if not self._outside(z, self.variables)]
         if not roots:
+            # If a user's function fails at the guess itself, its own error says best why.
+            self.model.evaluate(self.start)
             raise TrimError(self._none_found())
         if not inside:
             raise TrimError(
@@ -220,7 +222,7 @@ class SteadyStates:
     def _point(self, z: FloatArray) -> OperatingPoint:
         plant, count = self.plant, len(self.plant.states)
         z = np.append(np.clip(z[: len(self.variables)], self.low, self.high), z[len(self.variables) :])
-        outputs = plant._model.evaluate(z)[count:]
+        outputs = self.model.evaluate(z)[count:]
         if not np.isfinite(outputs).all():
             name = plant.outputs[int(np.argmin(np.isfinite(outputs)))]
             raise TrimError(f"The output {name} has no value at the steady state. Check its equation.")

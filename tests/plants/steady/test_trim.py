@@ -108,3 +108,25 @@ def test_a_root_outside_the_limits_does_not_end_the_search():
         fixed
     )
     assert (point["D"], point["B"], point["V"] - point["L"]) == pytest.approx((0.5, 0.5, 0.5))
+
+
+def tank_in_python(rates):
+    return plants.Plant.from_functions(rates, states=["h"], inputs=["q"], outputs=["h"], guess={"h": 3})
+
+
+def test_a_function_may_refuse_a_trial_point():
+    def rates(x, u, p):
+        if not 0 < x[0] <= 4.0001:
+            raise RuntimeError("The level is outside the table.")
+        return [u[0] - 0.5 * x[0] ** 0.5]
+
+    tank = tank_in_python(rates)
+    assert [tank.trim(q=q)["h"] for q in (0.1, 1)] == pytest.approx([0.04, 4])
+    assert tank.linearize(tank.trim(q=1)).gain[0, 0] == pytest.approx(8, rel=1e-6)
+    with pytest.raises(plants.TrimError):
+        tank.trim(q=2)
+
+
+def test_a_mistake_in_a_function_is_not_hidden():
+    with pytest.raises(KeyError, match="area"):
+        tank_in_python(lambda x, u, p: [u[0] / p["area"]]).trim(q=1)
