@@ -55,6 +55,8 @@ QUICK_GAMMA = 1 - 0.5**0.5
 EXPLICIT_REACH, COST = 3.0, 2.0
 # What rounding leaves in a rate, as a share of the terms that are added up in it.
 ROUNDING = 4e-16
+# A step of more than this many of a state's time constants needs it to keep this share of its speed.
+FIRM, SLACK = 10.0, 0.25
 # Columns of `Jacobian.products`.
 TARGET, FIRST, SECOND = range(3)
 
@@ -71,6 +73,7 @@ class Jacobian(NamedTuple):
     first_partial: int
     values: FloatArray
     products: Indices
+    decay: FloatArray
     factors: FloatArray
     spare: FloatArray
     places: Indices
@@ -83,10 +86,11 @@ def advance_stiffly(process: Process, jacobian: Jacobian, pattern: Pattern) -> i
     if not clock[IS_STIFF]:
         clock[IS_STIFF], clock[BURDEN] = 1, MOST_BURDEN
     clock[QUICK_WAIT] -= 1
-    fastest, moved = 0.0, True
+    known = False
     while clock[BURDEN] > 0:
-        if moved:
-            fastest = differentiate(process, jacobian, pattern)
+        if not known:
+            differentiate(process, jacobian, process.x)
+        fastest = note_decay(jacobian, pattern)
         last = clock[STEP] * 1.05 >= clock[LEFT]
         h = clock[LEFT] if last else clock[STEP]
         moved = last and clock[QUICK_WAIT] < 0 and quick_attempt(process, jacobian, pattern, h)
@@ -95,6 +99,11 @@ def advance_stiffly(process: Process, jacobian: Jacobian, pattern: Pattern) -> i
             if error > 1 or not last or h >= clock[STEP]:
                 clock[STEP] = h * (6.0 if error < 5e-4 else max(0.2, 0.9 * error**-0.25))
             moved = error <= 1
+        known = True
+        if moved:
+            differentiate(process, jacobian, process.trial)
+            if went_slack(jacobian, pattern, h):
+                clock[STEP], moved, known = 0.2 * h, False, False
         clock[BURDEN] -= COST
         if moved:
             clock[BURDEN] = min(clock[BURDEN] + h * fastest / EXPLICIT_REACH, MOST_BURDEN)
@@ -107,20 +116,37 @@ def advance_stiffly(process: Process, jacobian: Jacobian, pattern: Pattern) -> i
 
 
 @inlined
-def differentiate(process: Process, jacobian: Jacobian, pattern: Pattern) -> float:
-    """Find J at the present state. Returns the fastest rate at which a state decays by itself."""
+def differentiate(process: Process, jacobian: Jacobian, state: FloatArray) -> None:
     values, products = jacobian.values, jacobian.products
     for j in range(len(process.slow_inputs)):
-        process.felt[process.slow_inputs[j]] = process.x[process.own + j]
-    call(jacobian.address, process.x, process.felt, values[jacobian.first_partial :], 0)
+        process.felt[process.slow_inputs[j]] = state[process.own + j]
+    call(jacobian.address, state, process.felt, values[jacobian.first_partial :], 0)
     for k in range(jacobian.first_partial):
         values[k] = 0.0
     for k in range(len(products)):
         values[products[k, TARGET]] += values[products[k, FIRST]] * values[products[k, SECOND]]
+
+
+@inlined
+def note_decay(jacobian: Jacobian, pattern: Pattern) -> float:
+    """Keep the rate at which each state decays by itself, and return the fastest."""
     fastest = 0.0
-    for entry in pattern.diagonal:
-        fastest = max(fastest, -values[entry])
+    for r in range(len(jacobian.decay)):
+        jacobian.decay[r] = -jacobian.values[pattern.diagonal[r]]
+        fastest = max(fastest, jacobian.decay[r])
     return fastest
+
+
+@inlined
+def went_slack(jacobian: Jacobian, pattern: Pattern, h: float) -> bool:
+    """Whether a fast state turned much slower within the step, as when a check valve shuts.
+
+    The step has then held it as firmly as at the start, and has damped the estimate of its error just as much.
+    """
+    for r in range(len(jacobian.decay)):
+        if h * jacobian.decay[r] > FIRM and -jacobian.values[pattern.diagonal[r]] < SLACK * jacobian.decay[r]:
+            return True
+    return False
 
 
 @inlined

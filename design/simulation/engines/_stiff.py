@@ -52,6 +52,7 @@ class StiffSolver:
                 [np.zeros(layout.first_constant), [1.0], 1 / system.lags, -1 / system.lags]
             ),
             products=layout.products,
+            decay=np.zeros(system.size),
             factors=np.zeros(len(layout.pattern.columns)),
             spare=np.zeros(system.size),
             places=np.argsort(layout.pattern.order).astype(np.uint64),

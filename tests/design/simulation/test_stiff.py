@@ -121,3 +121,12 @@ def test_a_stiff_state_stops_at_its_bound():
     scenario = Scenario(5, 0.1, [Step(0, input="u", by=0.8)])
     run = simulate(plant, PID({"h": "u"}, 0), scenario, start={"h": 1})
     assert (run.divergence.signal, run.divergence.time) == ("h", pytest.approx(1.25, abs=1e-5))
+
+
+@pytest.mark.usefixtures("_without_scipy")
+@pytest.mark.parametrize("rate", [1e5, 1e9, 1e11])
+def test_a_fast_state_that_is_let_go_between_samples_moves_on(rate):
+    text = "dx/dt = u\ndz/dt = if(x < 1.03, k*(1 + min(x, 0.5) - z), 1)"
+    plant = plants.Plant(text, inputs=["u"], outputs=["z"], parameters={"k": rate})
+    run = simulate(plant, None, Scenario(3, 0.1, [Step(0, input="u", by=1)]), start={"x": 0, "u": 0})
+    assert run.outputs["z"][-1] == pytest.approx(1.5 + 3 - 1.03, abs=1e-8)
