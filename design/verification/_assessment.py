@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import mimo
-from design.controllers import Controller, Scheduled, as_run, sampling_is_known
+from design.controllers import Controller, Scheduled, as_run
 from design.verification._requirement import LOOP_METRICS
 from mimo import DiskMargin, Integrity, LogModulus, LoopMargins, TransferMatrix
 from mimo._base import Printable, with_unit
@@ -34,9 +34,8 @@ class Assessment(Printable):
     controller: mimo.ControllerLike
     sample_times: tuple[float, ...] = ()
     sample_time: float | None = None
-    # The controller in a form that knows how it is sampled, and whether that form is only assumed.
+    # The controller in a form that knows how it is sampled.
     _as_run: Feedback | None = None
-    _sampling_is_assumed: bool = False
 
     @cached_property
     def sampled(self) -> Mapping[float, Assessment]:
@@ -116,11 +115,4 @@ def assessment_of(
 ) -> Assessment:
     """A schedule is judged with the settings that it has at the point."""
     controller = controller.at(point) if isinstance(controller, Scheduled) else controller
-    assumed = not all(sampling_is_known(controller, plant, point, each) for each in sample_times)
-    return Assessment(
-        model,
-        controller,
-        sample_times,
-        _as_run=as_run(controller, plant, point),
-        _sampling_is_assumed=assumed,
-    )
+    return Assessment(model, controller, sample_times, _as_run=as_run(controller, plant, point))

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
-from design.controllers import Controller, Designed
+from design.controllers import Controller, Designed, sampling_is_known
 from design.simulation import OSCILLATING, SETTLED, UNSETTLED, Run
 from design.tuning import Optimum, is_integrity_note
 from design.verification._assessment import Assessment
@@ -45,13 +45,23 @@ def design_flags(
         }
         used |= {str(subject.point) for subject in plan.subjects() if subject.controller == name}
         yield from _sampling_losses(name, {point: each for point, each in by_point.items() if point in used})
-        if any(each._sampling_is_assumed for each in by_point.values()):
+        if _sampling_is_assumed(plan, name, by_point):
             yield (
                 f"{name}: Its step function has a clock, a queue or a dead band, so its sampled figures are those of "
                 "its transfer_matrix with the errors held. Go by its runs."
             )
         if isinstance(made := given[name], Optimum):
             yield from (f"{name}: {note}" for note in made.notes if is_integrity_note(note))
+
+
+def _sampling_is_assumed(plan: Plan, name: str, points: Iterable[str]) -> bool:
+    controller = plan.controllers[name]
+    # A schedule has no linear form of its own, and its PID settings know how they are sampled.
+    return controller._is_linear and not all(
+        sampling_is_known(controller, plan.plant, plan.points[point], sample_time)
+        for point in points
+        for sample_time in plan.sample_times(name)
+    )
 
 
 def _sampling_losses(name: str, by_point: Mapping[str, Assessment]) -> Iterator[str]:
